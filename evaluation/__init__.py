@@ -1,0 +1,1 @@
+"""Accuracy and speed benchmarks, training, and the scripts that fitted each constant."""

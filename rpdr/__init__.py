@@ -1,0 +1,55 @@
+"""Pedestrian dead reckoning from a phone carried anywhere, pinned to a GeoJSON floorplan."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from rpdr.errors import RpdrError
+
+if TYPE_CHECKING:
+    from rpdr.api import estimate_orientation, track
+    from rpdr.floorplan import Floorplan, load_floorplan
+    from rpdr.readers import load
+    from rpdr.recording import Recording
+    from rpdr.scoring import evaluate
+    from rpdr.tracker import Tracker
+    from rpdr.trajectory import Track
+    from rpdr.writers import load_track
+
+__version__ = "0.1.0"
+__all__ = [
+    "Floorplan",
+    "Recording",
+    "RpdrError",
+    "Track",
+    "Tracker",
+    "estimate_orientation",
+    "evaluate",
+    "load",
+    "load_floorplan",
+    "load_track",
+    "track",
+]
+
+# Imported on first use, so that `rpdr --help` does not wait for NumPy and Numba.
+_HOMES = {
+    "Floorplan": "floorplan",
+    "Recording": "recording",
+    "Track": "trajectory",
+    "Tracker": "tracker",
+    "estimate_orientation": "api",
+    "evaluate": "scoring",
+    "load": "readers",
+    "load_floorplan": "floorplan",
+    "load_track": "writers",
+    "track": "api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'rpdr' has no attribute {name!r}")
+    return getattr(import_module(f"rpdr.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,31 @@
+"""The `rpdr` command."""
+
+import sys
+from importlib import import_module
+from importlib.util import find_spec
+
+import typer
+
+from rpdr.errors import RpdrError
+
+COMMANDS = ("track", "demo", "inspect", "evaluate", "floorplan", "calibrate", "serve", "batch")
+
+app = typer.Typer(
+    help="Turn a phone's motion sensors into the path that was walked.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.callback()(lambda: None)
+for name in COMMANDS:
+    if find_spec(f"rpdr.cli.{name}"):
+        app.command(name)(import_module(f"rpdr.cli.{name}").command)
+
+
+def main() -> None:
+    try:
+        app(prog_name="rpdr")
+    except RpdrError as error:
+        print(f"rpdr: {error}", file=sys.stderr)
+        sys.exit(2)

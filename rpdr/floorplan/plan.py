@@ -1,0 +1,81 @@
+"""A floorplan as rpdr understands it. All geometry is in local metres, east and north."""
+
+from dataclasses import dataclass, field
+from enum import IntEnum
+from pathlib import Path
+from typing import Protocol
+
+import networkx as nx
+import numpy as np
+from numpy.typing import NDArray
+from shapely.geometry.base import BaseGeometry
+
+from rpdr.arrays import Points
+
+
+class Cell(IntEnum):
+    """What a place is, to a walker."""
+
+    OUTSIDE = 0  # beyond the building
+    WALL = 1  # never crossed
+    OPEN = 2  # a corridor, a hall, or floor of no stated kind
+    ROOM = 3
+    DOOR = 4
+    UNLIKELY = 5  # may be entered, but the plan does not say where: a shop, a room with no door drawn, furniture
+    STAIRS = 6  # escalators and ramps too
+    LIFT = 7
+
+
+class Frame(Protocol):
+    """Between the plan's own coordinates and local metres."""
+
+    @property
+    def origin(self) -> tuple[float, float] | None:
+        """Longitude and latitude of local (0, 0), for `rpdr.geo`; None where the place is unknown."""
+
+    @property
+    def north_known(self) -> bool:
+        """Whether local y points to true north."""
+
+    def to_local(self, points: Points) -> Points: ...
+
+    def to_plan(self, points: Points) -> Points: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """A level as a raster. Walls are closed: no chain of walkable cells, diagonals included, leaks through one."""
+
+    corner: tuple[float, float]  # the south-west corner of cells[0, 0]; the same on every level of a plan
+    size: float  # m per cell
+    cells: NDArray[np.uint8]  # [north, east] of `Cell`; the same shape on every level of a plan
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    """A room, corridor, door, shop, staircase or lift."""
+
+    kind: Cell
+    name: str
+    geometry: BaseGeometry
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    elevation: float | None  # m; None where not given
+    walkable: BaseGeometry  # everywhere but walls and outside
+    walls: BaseGeometry
+    spaces: tuple[Space, ...]
+    grid: Grid
+
+
+@dataclass(frozen=True, eq=False)
+class Floorplan:
+    """Walkable space per level, and the graph of its spaces and the openings between them."""
+
+    levels: dict[int, Level] = field(repr=False)
+    graph: nx.Graph = field(repr=False)  # nodes are (level, index into that level's spaces)
+    frame: Frame = field(repr=False)
+    name: str = "the floorplan"  # for messages only
+    files: tuple[Path, ...] = field(default=(), repr=False)
+    warnings: tuple[str, ...] = ()

@@ -1,0 +1,86 @@
+"""The sensors as seen from the world, on one even clock: what every later stage reads."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rpdr.arrays import GRAVITY, Floats, Quaternions, Vectors, compiled
+from rpdr.orientation.attitude import Attitude
+from rpdr.recording import Recording
+from rpdr.trajectory import YawReference
+
+RATE = 50.0  # Hz
+
+
+@dataclass(frozen=True, eq=False)
+class WorldSignals:
+    """One stretch of a recording with no gap, at `RATE`. Times are whole multiples of 1 / `RATE`."""
+
+    t: Floats  # s
+    acc: Vectors  # m/s² east, north and up, without gravity
+    gyr: Vectors | None  # rad/s about east, north and up; None without a gyroscope
+    quaternion: Quaternions  # device to world
+    reference: YawReference
+
+
+def world_signals(recording: Recording, attitude: Attitude) -> list[WorldSignals]:
+    """Turn each sample into the world frame and resample: one result per stretch between gaps."""
+    stretches = []
+    for part in recording.segments():
+        t, quaternion = recording.t[part], attitude.quaternion[part]
+        ticks = np.arange(np.ceil(t[0] * RATE), np.floor(t[-1] * RATE) + 1) / RATE
+        if len(ticks) < 2 or len(t) < 2:
+            continue
+        acc = _resample(t, rotate(quaternion, recording.acc[part]), ticks)
+        acc[:, 2] -= GRAVITY
+        gyr = None if recording.gyr is None else _resample(t, rotate(quaternion, recording.gyr[part]), ticks)
+        stretches.append(WorldSignals(ticks, acc, gyr, _nearest(t, quaternion, ticks), attitude.reference))
+    return stretches
+
+
+@compiled
+def rotate(quaternion: Quaternions, vectors: Vectors) -> Vectors:
+    """Each vector turned by its quaternion."""
+    turned = np.empty((len(vectors), 3))
+    for i in range(len(vectors)):
+        w, x, y, z = quaternion[i, 0], quaternion[i, 1], quaternion[i, 2], quaternion[i, 3]
+        a, b, c = vectors[i, 0], vectors[i, 1], vectors[i, 2]
+        ta, tb, tc = 2 * (y * c - z * b), 2 * (z * a - x * c), 2 * (x * b - y * a)
+        turned[i, 0] = a + w * ta + y * tc - z * tb
+        turned[i, 1] = b + w * tb + z * ta - x * tc
+        turned[i, 2] = c + w * tc + x * tb - y * ta
+    return turned
+
+
+@compiled
+def _resample(t: Floats, values: Vectors, ticks: Floats) -> Vectors:
+    """The mean, around each tick, of the line through the samples: it serves rates above and below `RATE`."""
+    means = np.empty((len(ticks), 3))
+    i = 0
+    for k in range(len(ticks)):
+        begin, end = max(ticks[k] - 0.5 / RATE, t[0]), min(ticks[k] + 0.5 / RATE, t[-1])
+        x = y = z = 0.0
+        while True:
+            low, high = max(begin, t[i]), min(end, t[i + 1])
+            span = max(high - low, 0.0)
+            later = span * (0.5 * (low + high) - t[i]) / (t[i + 1] - t[i])
+            x += (span - later) * values[i, 0] + later * values[i + 1, 0]
+            y += (span - later) * values[i, 1] + later * values[i + 1, 1]
+            z += (span - later) * values[i, 2] + later * values[i + 1, 2]
+            if t[i + 1] >= end:
+                break
+            i += 1
+        means[k, 0], means[k, 1], means[k, 2] = x / (end - begin), y / (end - begin), z / (end - begin)
+    return means
+
+
+@compiled
+def _nearest(t: Floats, quaternion: Quaternions, ticks: Floats) -> Quaternions:
+    chosen = np.empty((len(ticks), 4))
+    i = 0
+    for k in range(len(ticks)):
+        while i + 1 < len(t) and t[i + 1] - ticks[k] < ticks[k] - t[i]:
+            i += 1
+        for axis in range(4):
+            chosen[k, axis] = quaternion[i, axis]
+    return chosen
