@@ -1,0 +1,43 @@
+"""What the benchmarks share: a result row, a stopwatch, and an hour of real walking."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from evaluation.corpus import cases
+from rpdr.recording import Recording
+
+RATE = 100.0  # Hz
+
+
+@dataclass(frozen=True)
+class Result:
+    what: str
+    measured: str  # with its unit, and the figures behind a ratio
+    target: str
+    met: bool
+
+
+def best_seconds(*jobs: Callable[[], object], repeats: int = 5) -> list[float]:
+    """Each job's shortest time, warm. The jobs take turns, so that a busy moment slows them alike."""
+    best = [np.inf] * len(jobs)
+    for job in jobs:
+        job()
+    for _ in range(repeats):
+        for i, job in enumerate(jobs):
+            began = time.perf_counter()
+            job()
+            best[i] = min(best[i], time.perf_counter() - began)
+    return best
+
+
+def long_walk(hours: float = 1.0) -> Recording:
+    """The `carry` recordings end to end at 100 Hz, repeated to fill the time."""
+    walks = [case.recording() for case in cases("carry")]
+    count = round(hours * 3600 * RATE)
+    acc, gyr, mag = (
+        np.resize(np.vstack([getattr(walk, sensor) for walk in walks]), (count, 3)) for sensor in ("acc", "gyr", "mag")
+    )
+    return Recording(np.arange(count) / RATE, acc, gyr, mag)
