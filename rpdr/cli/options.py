@@ -1,0 +1,42 @@
+"""The tracking options that several commands share. Each has the name of the `rpdr.track` argument that it fills."""
+
+import math
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rpdr.errors import OptionError
+
+Start = Annotated[
+    str | None,
+    typer.Option(metavar="X,Y", help="Where the walk began, in the plan's coordinates; without a plan, LON,LAT."),
+]
+StartHeading = Annotated[
+    float | None, typer.Option(metavar="DEGREES", help="The first steps' heading, clockwise from north.")
+]
+Level = Annotated[int | None, typer.Option(metavar="N", help="The level where the walk began.")]
+Height = Annotated[float | None, typer.Option(metavar="METRES", help="The walker's height, for better step lengths.")]
+Fixes = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Known positions: a table of t, lon, lat and accuracy.")
+]
+Gps = Annotated[bool, typer.Option(help="Use the recording's own GPS.")]
+Calibration = Annotated[Path | None, typer.Option(metavar="FILE", help="A profile from `rpdr calibrate`.")]
+Method = Annotated[
+    str, typer.Option(metavar="NAME", help="auto, rpdr, foot, pts, adaptive-length, compass-gps, or a baseline.")
+]
+Matcher = Annotated[str, typer.Option(metavar="NAME", help="How the track is pinned to the plan: particles or crf.")]
+Causal = Annotated[bool, typer.Option("--causal", help="Track as a live tracker would, with no hindsight.")]
+Seed = Annotated[int, typer.Option(metavar="N", help="Seeds the particle filter.")]
+
+
+def parse_start(text: str | None) -> tuple[float, float] | None:
+    if text is None:
+        return None
+    try:
+        x, y = (float(part) for part in text.split(","))
+    except ValueError:
+        x = y = math.nan
+    if not (math.isfinite(x) and math.isfinite(y)):
+        raise OptionError(f"--start {text}: not two numbers; write them with one comma between, as in --start 12.5,3.0")
+    return x, y
