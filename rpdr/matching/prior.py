@@ -1,9 +1,14 @@
 """What is known of a walk's place before any step is taken."""
 
-from dataclasses import dataclass
+from __future__ import annotations
 
-from rpdr.floorplan import Floorplan
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
 from rpdr.recording import Fixes
+
+if TYPE_CHECKING:
+    from rpdr.floorplan import Floorplan
 
 
 @dataclass(frozen=True, eq=False)
