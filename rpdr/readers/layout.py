@@ -1,0 +1,131 @@
+"""How a delimited text file is laid out: its separator, decimal mark and header, from its first lines."""
+
+import csv
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+WHITESPACE = " "
+COMMENT_MARKS = ("#", "%", "//")
+MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-", "inf", "-inf", "infinity", "-infinity", "∞", "-∞")
+
+_SEPARATORS = ("\t", ";", "|", ",", WHITESPACE)  # the comma comes late because it may be a decimal mark
+_LINES = 300
+_VALUE = re.compile(r"[-+−(']?\s?[.,]?\d[\d\s.,:'’/TZ+\-−]*([eE][-+−]?\d+|[AP]M|UTC.*)?\)?")  # a number or a date
+_DECIMAL_COMMA = re.compile(r"[-+−]?(\d*|\d{1,3}([.\s'’]\d{3})+),\d+([eE][-+−]?\d+)?")
+_DECIMAL_POINT = re.compile(r"[-+−]?(\d*|\d{1,3}([,\s'’]\d{3})+)\.\d+([eE][-+−]?\d+)?")
+
+
+@dataclass(frozen=True)
+class Layout:
+    separator: str
+    decimal_comma: bool
+    names: tuple[str, ...]  # distinct; column_1, column_2… where the file gives none
+    has_header: bool
+    skip: int  # lines before the first row of values
+    rows: tuple[list[str], ...]  # the first rows of values
+
+
+def find_layout(head: str) -> Layout | None:
+    """The layout of a file that starts with `head`, or None if it is blank."""
+    numbered = [(i, line) for i, line in enumerate(head.split("\n")) if line.strip(' \t,;"')]
+    numbered = [(i, line) for i, line in numbered if not re.match(r'"?sep=', line, re.IGNORECASE)][:_LINES]
+    body = [line for _, line in numbered if not line.lstrip().startswith(COMMENT_MARKS)]
+    if not body:
+        return None
+    separator, width = _separator(body)
+    rows = [_split(line.lstrip("#%/ "), separator) for _, line in numbered]
+    commented = [line.lstrip().startswith(COMMENT_MARKS) for _, line in numbered]
+    header = _header(rows, commented, width)
+    if header is None:
+        names = [""] * width
+        first = next((i for i, row in enumerate(rows) if len(row) >= width and _values(row) and not commented[i]), 0)
+    else:
+        names, first = rows[header] + [""] * (width - len(rows[header])), header + 1
+        if _is_units_row(rows[first : first + 2], commented[first : first + 1]):
+            units = [unit.strip("()[]") for unit in rows[first]] + [""] * len(names)
+            names = [f"{name} ({unit})" if unit else name for name, unit in zip(names, units, strict=False)]
+            first += 1
+    values = tuple(row for row, comment in zip(rows[first:], commented[first:], strict=True) if not comment)
+    skip = numbered[first][0] if first < len(numbered) else numbered[-1][0] + 1
+    return Layout(separator, _has_decimal_commas(values), _distinct(names), header is not None, skip, values)
+
+
+def _split(line: str, separator: str) -> list[str]:
+    if separator == WHITESPACE:
+        return [cell.strip('"') for cell in line.split()]
+    try:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), []) if '"' in line else None
+    except csv.Error:
+        cells = None
+    return [cell.strip().strip("\ufeff\u200b") for cell in cells or line.split(separator)]
+
+
+def _separator(lines: list[str]) -> tuple[str, int]:
+    """The first separator that splits most lines, and the number of columns that it gives."""
+    sample = lines[-30:]
+    for separator in _SEPARATORS:
+        rows = [_split(line, separator) for line in sample]
+        widths = Counter(len(row) for row in rows if len(row) > 1)
+        if separator == "," and all(_DECIMAL_COMMA.fullmatch(cell) for cell in sample[-1].split()):
+            if " " in sample[-1].strip() or "," not in lines[0]:
+                continue  # decimal commas, in one column or between spaces
+        if widths.total() > len(sample) / 2 or (widths.total() >= 2 and len(rows[-1]) > 1):
+            return separator, max(widths, key=lambda width: (widths[width], width))
+    return ";", 1
+
+
+def _values(row: list[str]) -> int:
+    return sum(bool(_VALUE.fullmatch(cell)) for cell in row)
+
+
+def _words(row: list[str]) -> int:
+    return sum(cell.lower() not in MISSING for cell in row) - _values(row)
+
+
+def _header(rows: list[list[str]], commented: list[bool], width: int) -> int | None:
+    """Of the lines above the values, the one with most words. A comment counts only if it has a word per column."""
+    typical = sorted(_values(row) for row in rows)[len(rows) * 3 // 4]
+    best, most = None, 0
+    for i, row in enumerate(rows):
+        values, words = _values(row), _words(row)
+        if values >= max(typical, 1) and len(row) >= width and not commented[i] and (best is not None or not words):
+            break
+        fits = len(row) == width if commented[i] else words > width / 2 or (len(row) == width and words > 1)
+        if (
+            fits
+            and values < max(typical, 1)
+            and (min(words, width) > most or width == 1 or not _same_shape(rows, best, i))
+        ):
+            best, most = i, max(most, min(words, width))
+    return best
+
+
+def _same_shape(rows: list[list[str]], best: int | None, other: int) -> bool:
+    """Whether `other` adds nothing to the header `best`: false when `best` is only a title with separators in it."""
+    return best is not None and (len(rows[best]) == len(rows[other]) or _words(rows[other]) < _words(rows[best]))
+
+
+def _is_units_row(rows: list[list[str]], commented: list[bool]) -> bool:
+    return len(rows) == 2 and not commented[0] and _values(rows[0]) == 0 < _values(rows[1]) and _words(rows[0]) > 1
+
+
+def _has_decimal_commas(rows: tuple[list[str], ...]) -> bool:
+    """Votes from cells such as 1,5 and 1.5. Those such as 1,234 could be either, and only break a tie."""
+    cells = [cell for row in rows[:40] for cell in row]
+    commas = [cell for cell in cells if _DECIMAL_COMMA.fullmatch(cell)]
+    points = [cell for cell in cells if _DECIMAL_POINT.fullmatch(cell)]
+    sure = [sum(not re.fullmatch(r"-?[1-9]\d{0,2}[.,]\d{3}", cell) for cell in kind) for kind in (commas, points)]
+    return (sure[0], len(commas)) > (sure[1], len(points))
+
+
+def _distinct(names: list[str]) -> tuple[str, ...]:
+    seen: Counter[str] = Counter()
+    distinct = []
+    for i, name in enumerate(names):
+        name = " ".join(name.split()) or f"column_{i + 1}"
+        while seen[name.lower()]:
+            name += "'"
+        seen[name.lower()] += 1
+        distinct.append(name)
+    return tuple(distinct)

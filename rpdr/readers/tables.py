@@ -1,0 +1,198 @@
+"""Tables, wherever they come from: delimited text, Parquet, Excel or memory. Long ones are read in blocks."""
+
+import io
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import polars as pl
+
+from rpdr.arrays import Floats
+from rpdr.errors import RecordingError, RpdrError, import_extra
+from rpdr.files import PathLike
+from rpdr.readers.layout import MISSING, WHITESPACE, Layout, find_layout
+from rpdr.readers.members import Member, check_archive, file_member, is_zip, memory_member
+from rpdr.readers.text import line_blocks, text_head
+
+MAX_COLUMNS = 2000
+
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_PARQUET = b"PAR1"
+
+
+@dataclass(frozen=True)
+class Table:
+    label: str  # for messages
+    stem: str  # the file's or the sheet's name, in lower case
+    names: tuple[str, ...]
+    blocks: Callable[[Sequence[str], Sequence[str]], Iterator[pl.DataFrame]]  # (numeric columns, columns left as text)
+    has_header: bool = True
+    decimal_comma: bool = False
+    first_rows: tuple[list[str], ...] = ()  # of a text file
+
+    def frame(self) -> pl.DataFrame:
+        """Everything: a column as Float64 if all its cells are numbers or blank, and otherwise as it is."""
+        frame = pl.concat([*self.blocks((), self.names)] or [pl.DataFrame(schema=dict.fromkeys(self.names, pl.String))])
+        return pl.DataFrame([self._typed(column) for column in frame]).filter(pl.any_horizontal(pl.all().is_not_null()))
+
+    def _typed(self, column: pl.Series) -> pl.Series:
+        if column.dtype != pl.String and not column.dtype.is_numeric():
+            return column
+        numbers, broken = to_numbers(column, self.decimal_comma)
+        return column.str.strip_chars().replace("", None) if broken else numbers
+
+    def arrays(self, groups: Mapping[str, Sequence[str]]) -> tuple[dict[str, Floats], dict[str, int]]:
+        """Each group of columns as an (n, k) array, NaN where blank, and the number of its cells that hold no number."""
+        parts: dict[str, list[Floats]] = {group: [np.empty((0, len(names)))] for group, names in groups.items()}
+        broken = dict.fromkeys(groups, 0)
+        for block in self.blocks(list(dict.fromkeys(name for names in groups.values() for name in names)), ()):
+            for group, names in groups.items():
+                part = np.empty((len(block), len(names)))
+                for i, name in enumerate(names):
+                    numbers, count = to_numbers(block[name], self.decimal_comma)
+                    part[:, i] = numbers.to_numpy()
+                    broken[group] += count
+                parts[group].append(part)
+        return {group: np.concatenate(parts.pop(group)) for group in groups}, broken
+
+    def column(self, name: str) -> pl.Series:
+        """One column as it is written, row for row with `arrays`."""
+        return pl.concat([block[name] for block in self.blocks((), [name])] or [pl.Series(name, [], pl.String)])
+
+
+def to_numbers(column: pl.Series, decimal_comma: bool = False) -> tuple[pl.Series, int]:
+    """The column as Float64, and the number of cells that are neither blank nor a number."""
+    if column.dtype.is_numeric() or column.dtype == pl.Null:
+        return column.cast(pl.Float64), 0
+    if column.dtype != pl.String:
+        return pl.Series(column.name, [None] * len(column), pl.Float64), len(column) - column.null_count()
+    if not decimal_comma and (plain := column.cast(pl.Float64, strict=False)).null_count() == column.null_count():
+        return plain, 0
+    cell = pl.first().str.strip_chars().str.strip_chars("\"'").str.replace_all("[−–]", "-")
+    mark, groups = (",", r"[.\s'’]") if decimal_comma else (r"\.", r"[,\s'’]")
+    grouped = cell.str.contains(rf"^[-+]?[1-9]\d{{0,2}}({groups}\d{{3}})+({mark}\d*)?$")
+    digits = pl.when(grouped).then(cell.str.replace_all(groups, "")).otherwise(cell)
+    number = digits.str.replace(mark, ".").cast(pl.Float64, strict=False)
+    result = column.to_frame().select(number=number, broken=number.is_null() & ~cell.str.to_lowercase().is_in(MISSING))
+    return result["number"].alias(column.name), int(result["broken"].sum())
+
+
+def frame_table(frame: pl.DataFrame, label: str, stem: str = "") -> Table:
+    return Table(
+        label,
+        stem,
+        tuple(frame.columns),
+        lambda numeric, text: iter([frame.select(frame[name] for name in (*numeric, *text))]),
+    )
+
+
+def open_table(member: Member) -> Table | None:
+    """The table in a text or Parquet file, or None if the file is blank or of another kind."""
+    if member.head(4) == _PARQUET:
+        with _parsing(member):
+            return frame_table(pl.read_parquet(io.BytesIO(member.read())), member.label, member.stem)
+    layout = find_layout(text_head(member))
+    if layout is None or len(layout.names) > MAX_COLUMNS:
+        return None
+    blocks = partial(_text_blocks, member, layout)
+    return Table(member.label, member.stem, layout.names, blocks, layout.has_header, layout.decimal_comma, layout.rows)
+
+
+def is_workbook(member: Member) -> bool:
+    return member.head(4) == _OLD_EXCEL or is_zip(member)
+
+
+def sheets(workbook: Member) -> list[Member]:
+    """A workbook's sheets, each as a text file, so that titles and blank rows are found the same way."""
+    excel = import_extra("fastexcel", "excel", f"{workbook.label}: reading an Excel file")
+    content = workbook.read()
+    if is_zip(workbook):
+        check_archive(workbook, content)
+    members = []
+    with _parsing(workbook, excel.FastExcelError):
+        book = excel.read_excel(content)
+        for name in book.sheet_names:
+            frame = book.load_sheet(name, header_row=None, dtypes="string").to_polars()
+            text = frame.write_csv(include_header=False, separator="\t") if frame.width else ""
+            members.append(memory_member(f"{name}.tsv", f"{workbook.label}[{name}]", text.encode(), workbook.path))
+    return members
+
+
+def read_table(source: PathLike | Member, error: type[RpdrError] = RecordingError) -> pl.DataFrame:
+    """A table as people save it: delimited text in any encoding, Parquet, or a workbook's first filled sheet.
+
+    Names are trimmed and in lower case, or column_1, column_2… if there is no header. Columns of numbers are Float64,
+    with null for blanks; the others stay text. Blank rows, comment lines and a title are left out.
+    """
+    member = source if isinstance(source, Member) else file_member(source, error)
+    for part in sheets(member) if is_workbook(member) else [member]:
+        if (table := open_table(replace(part, error=error))) and table.names:
+            frame = table.frame()
+            names = [name.strip().lower() for name in frame.columns]
+            if len(set(names)) == len(names):
+                frame.columns = names
+            return frame
+    raise error(f"{member.label}: empty, or not a table; give a CSV, Parquet or Excel file")
+
+
+def _text_blocks(member: Member, layout: Layout, numeric: Sequence[str], text: Sequence[str]) -> Iterator[pl.DataFrame]:
+    separator = "\t" if layout.separator == WHITESPACE else layout.separator
+    # A header of our own fixes the width, whatever the first row of a block looks like.
+    keys = {name: f"c{i}" for i, name in enumerate(layout.names)}
+    header = separator.join(keys.values()).encode() + b"\n"
+    wanted = [name for name in layout.names if name in numeric or name in text]
+    read = partial(
+        pl.read_csv,
+        separator=separator,
+        columns=[keys[name] for name in wanted],
+        infer_schema=False,
+        truncate_ragged_lines=True,
+    )
+    floats = {keys[name]: pl.Float64 for name in numeric}
+    for block in _value_lines(member, layout):
+        content = header + block
+        quote = '"' if b'"' in block and _quotes_pair_up(block) else None
+        try:
+            comma = layout.decimal_comma and separator != ","
+            frame = read(content, schema_overrides=floats, quote_char=quote, decimal_comma=comma)
+        except pl.exceptions.PolarsError:  # some cell is no plain number: leave them all to `to_numbers`
+            with _parsing(member):
+                frame = read(content, quote_char=quote)
+        frame.columns = wanted
+        yield frame
+
+
+def _quotes_pair_up(block: bytes) -> bool:
+    return block.count(b'"') % 2 == 0
+
+
+def _value_lines(member: Member, layout: Layout) -> Iterator[bytes]:
+    skip = layout.skip
+    for block in line_blocks(member):
+        start = 0
+        while skip and start < len(block):
+            start, skip = block.find(b"\n", start) + 1 or len(block), skip - 1
+        block = block[start:]
+        if b"#" in block or b"%" in block:
+            block = b"".join(line for line in block.splitlines(True) if not line.lstrip().startswith((b"#", b"%")))
+        if layout.separator == WHITESPACE:
+            block = b"\n".join(b"\t".join(line.split()) for line in block.split(b"\n"))
+        elif b' "' in block if b'"' in block else False:
+            block = block.replace(f'{layout.separator} "'.encode(), f'{layout.separator}"'.encode())
+        if block:
+            yield block
+
+
+@contextmanager
+def _parsing(member: Member, *others: type[Exception]) -> Iterator[None]:
+    try:
+        yield
+    except BaseException as cause:
+        # A panic in a library written in Rust is no Exception, and each library has a class of its own for it.
+        panic = type(cause).__name__ == "PanicException"
+        if not panic and not isinstance(cause, (pl.exceptions.PolarsError, OSError, ValueError, *others)):
+            raise
+        reason = str(cause).partition("\n")[0][:100]
+        raise member.error(f"{member.label}: damaged, or not a table ({reason}); export it again") from cause
