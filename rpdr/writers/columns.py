@@ -1,0 +1,149 @@
+"""A track as named columns and metadata: what every format stores, each in its own way."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rpdr.arrays import Floats, Points
+from rpdr.geo import heading_of, to_lonlat, to_metres
+from rpdr.trajectory import Track
+
+if TYPE_CHECKING:
+    import polars
+
+FORMAT = "rpdr-track"
+VERSION = 1
+
+Columns = dict[str, NDArray[Any]]
+Metadata = dict[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Stored:
+    """What a file holds, before it is checked. Another program's file has no metadata."""
+
+    columns: Mapping[str, Any]
+    metadata: Metadata
+
+
+def columns_of(track: Track) -> Columns:
+    """The numeric columns, without those that this track does not have."""
+    columns: Columns = {"t": track.t, "x": track.x, "y": track.y, "z": track.z}
+    if track.lon is not None and track.lat is not None:
+        columns |= {"lon": track.lon, "lat": track.lat}
+    columns |= {"length": track.length, "heading": track.heading, "level": track.level, "radius": track.radius}
+    if track.unmatched is not None:
+        columns |= {"unmatched_x": track.unmatched[:, 0], "unmatched_y": track.unmatched[:, 1]}
+    return {name: np.asarray(values, np.int64 if name == "level" else np.float64) for name, values in columns.items()}
+
+
+def metadata_of(track: Track) -> Metadata:
+    """Everything but the columns, as JSON values."""
+    metadata = {
+        "format": FORMAT,
+        "version": VERSION,
+        "method": track.method,
+        "start_time": float(track.start_time),
+        "duration": float(track.duration),
+        "epoch": None if track.epoch is None else float(track.epoch),
+        "origin": _pair(track.origin),
+        "plan_origin": _pair(track.plan_origin),
+        "candidates": [[float(x), float(y), int(level)] for x, y, level in track.candidates],
+        "warnings": list(track.warnings),
+    }
+    return {key: value for key, value in metadata.items() if value not in (None, [])}
+
+
+def clock_times(track: Track) -> NDArray[np.datetime64] | None:
+    """When each step ends, in UTC; None where the recording has no date."""
+    if track.epoch is None:
+        return None
+    return np.round((track.epoch + track.t) * 1e3).astype("datetime64[ms]")
+
+
+def step_records(track: Track) -> list[dict[str, Any]]:
+    """One dict of JSON values per step, with the clock time as ISO 8601 text and None for NaN."""
+    columns = {name: np.where(np.isfinite(v), v.astype(object), None) for name, v in columns_of(track).items()}
+    if (clock := clock_times(track)) is not None:
+        columns["time"] = np.datetime_as_string(clock, timezone="UTC").astype(object)
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def columns_from_records(records: list[dict[str, Any]]) -> dict[str, list[Any]]:
+    """The inverse of `step_records`."""
+    names = {name for record in records for name in record}
+    return {name: [record.get(name) for record in records] for name in names}
+
+
+def track_table(track: Track) -> polars.DataFrame:
+    """One row per step, with a `time` column in UTC where the recording has a date."""
+    import polars as pl
+
+    table = pl.DataFrame(columns_of(track))
+    if (clock := clock_times(track)) is not None:
+        table = table.with_columns(pl.Series("time", clock).dt.replace_time_zone("UTC"))
+    return table
+
+
+def restore(stored: Stored) -> Track:
+    """The track that was stored. Columns that a file lacks are worked out from the positions, or left as NaN.
+
+    Raises KeyError, TypeError or ValueError if the contents make no track.
+    """
+    metadata = stored.metadata
+    t = np.asarray(stored.columns["t"] if stored.columns else [], dtype=float)
+    if t.ndim != 1 or not np.isfinite(t).all() or (np.diff(t) < 0).any():
+        raise ValueError("its times are missing or out of order")
+
+    def column(name: str, default: Any = np.nan) -> Floats:
+        values = np.asarray(stored.columns.get(name, default), dtype=float)
+        return np.broadcast_to(values, t.shape).copy()
+
+    def pairs(first: str, second: str) -> Points | None:
+        present = first in stored.columns and second in stored.columns
+        return np.column_stack([column(first), column(second)]) if present else None
+
+    origin, lonlat, points = _pair(metadata.get("origin")), pairs("lon", "lat"), pairs("x", "y")
+    if points is None and lonlat is not None and len(t):
+        origin = origin or _pair(lonlat[0])
+        points = None if origin is None else to_metres(lonlat[:, 0], lonlat[:, 1], origin)
+    if points is None and len(t):
+        raise ValueError("it has neither x and y nor lon and lat")
+    points = np.empty((0, 2)) if points is None else points
+    if lonlat is None and origin is not None:
+        lonlat = np.column_stack(to_lonlat(points, origin))
+    moves = np.diff(points, axis=0, prepend=np.zeros((1, 2)) if "start_time" in metadata else points[:1])
+    first, last = (t[0], t[-1]) if len(t) else (0.0, 0.0)
+    return Track(
+        t=t,
+        x=points[:, 0],
+        y=points[:, 1],
+        z=column("z", 0),
+        lon=None if lonlat is None else lonlat[:, 0],
+        lat=None if lonlat is None else lonlat[:, 1],
+        length=column("length", np.hypot(*moves.T)),
+        heading=column("heading", heading_of(np.arctan2(moves[:, 1], moves[:, 0]))),
+        level=np.array([int(level) for level in column("level", 0)], dtype=np.int64),
+        radius=column("radius"),
+        warnings=tuple(map(str, metadata.get("warnings", ()))),
+        method=str(metadata.get("method", "unknown")),
+        start_time=float(metadata.get("start_time", first)),
+        duration=float(metadata.get("duration", last - first)),
+        epoch=float(metadata["epoch"]) if "epoch" in metadata else None,
+        origin=origin,
+        plan_origin=_pair(metadata.get("plan_origin")),
+        candidates=tuple((float(x), float(y), int(level)) for x, y, level in metadata.get("candidates", ())),
+        unmatched=pairs("unmatched_x", "unmatched_y"),
+    )
+
+
+def _pair(values: Any) -> tuple[float, float] | None:
+    if values is None:
+        return None
+    first, second = map(float, values)
+    return (first, second) if np.isfinite([first, second]).all() else None

@@ -1,0 +1,132 @@
+"""Which extension means which format, and the checks that all of them share."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from rpdr.errors import OutputError, RecordingError
+from rpdr.files import PathLike, atomic_output, refuse_to_overwrite
+from rpdr.trajectory import Track
+from rpdr.writers.columns import VERSION, Stored, restore
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from rpdr.metrics import TruePath
+
+
+@dataclass(frozen=True)
+class DataFormat:
+    module: str  # holds `write_<extension>` and `read_<extension>`; imported on first use
+    needs_place: bool = False  # longitude and latitude
+    needs_positions: bool = False  # it has no way to write a step without one
+
+
+DATA_FORMATS = {
+    ".csv": DataFormat("tables"),
+    ".parquet": DataFormat("tables"),
+    ".geojson": DataFormat("geojson", needs_place=True),
+    ".gpx": DataFormat("markup", needs_place=True, needs_positions=True),
+    ".kml": DataFormat("markup", needs_place=True),
+    ".tum": DataFormat("tum", needs_positions=True),
+}
+_PICTURES = (".png", ".svg")
+_REPORTS = (".html",)
+_EXTENSIONS = {"any": (*DATA_FORMATS, *_PICTURES, *_REPORTS), "picture": _PICTURES, "report": _REPORTS}
+
+
+def check_output(
+    path: PathLike, kind: Literal["any", "picture", "report"] = "any", inputs: Iterable[PathLike] = ()
+) -> None:
+    """Raise now what saving to `path` would raise later, as far as that can be told without the track."""
+    target, extensions = Path(path), _EXTENSIONS[kind]
+    refuse_to_overwrite(target, inputs)
+    if target.suffix.lower() not in extensions:
+        raise OutputError(f"{target}: the extension names no format for this; use {', '.join(extensions)}")
+    if os.path.isdir(target):  # noqa: PTH112 - Path's own raises for a name that is too long
+        raise OutputError(f"{target}: this is a folder; choose the name of a file")
+    if not os.path.isdir(target.parent):  # noqa: PTH112
+        raise OutputError(f"{target}: the folder {target.parent} does not exist; create it, or choose another")
+    if not os.access(target.parent, os.W_OK):
+        raise OutputError(f"{target}: the folder {target.parent} is read-only; choose one that you can write to")
+
+
+def save_track(track: Track, path: PathLike) -> None:
+    """Write `track` in the format that the extension names. The file appears whole or not at all."""
+    check_output(path, inputs=track.files)
+    extension = Path(path).suffix.lower()
+    if extension in _PICTURES:
+        plot_track(track, path)
+    elif extension in _REPORTS:
+        from rpdr.report import write_report
+
+        write_report(track, path)
+    else:
+        _check_fit(track, path, DATA_FORMATS[extension])
+        with atomic_output(path) as draft:
+            _function("write", extension)(track, draft)
+
+
+def _check_fit(track: Track, path: PathLike, data_format: DataFormat) -> None:
+    if len(track) == 0:
+        return
+    homeless = data_format.needs_place and track.lon is None
+    if (homeless or data_format.needs_positions) and not np.isfinite(track.x).any():
+        raise OutputError(
+            f"{path}: this format needs positions, and the recording gave no heading; "
+            "save the steps as .csv or .parquet"
+        )
+    if homeless:
+        raise OutputError(
+            f"{path}: this format needs longitude and latitude, and the track has no place on Earth; "
+            "give a start (--start LON,LAT) or a floorplan that has one, or save as .csv, .parquet or .tum"
+        )
+
+
+def plot_track(track: Track, path: PathLike | None = None, truth: TruePath | None = None) -> Figure:
+    """Draw the track over its floorplan, a panel per level visited, and save it as PNG or SVG if `path` is given."""
+    from rpdr.writers.picture import draw_track, save_figure
+
+    if path is not None:
+        check_output(path, "picture", track.files)
+    figure = draw_track(track, truth)
+    if path is not None:
+        with atomic_output(path) as draft:
+            save_figure(figure, draft)
+    return figure
+
+
+def load_track(path: PathLike) -> Track:
+    """Read back a saved track. The floorplan is not in the file, so the result has none."""
+    source = Path(path)
+    extension = source.suffix.lower()
+    if extension not in DATA_FORMATS:
+        raise RecordingError(f"{source}: tracks are not loaded from such files; use {', '.join(DATA_FORMATS)}")
+    from polars.exceptions import PolarsError
+
+    try:
+        stored: Stored = _function("read", extension)(source)
+        if stored.metadata.get("version", VERSION) > VERSION:
+            raise RecordingError(
+                f"{source}: this track has format version {stored.metadata['version']}, "
+                f"and this rpdr reads up to version {VERSION}; upgrade rpdr"
+            )
+        if not stored.columns and not stored.metadata:
+            raise ValueError("it holds no steps")
+        return replace(restore(stored), files=(source,))
+    except OSError as error:
+        raise RecordingError(f"{source}: cannot be read ({error.strerror or error}); check the name") from error
+    except (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, SyntaxError, PolarsError) as error:
+        cause = f"it has no {error}" if isinstance(error, KeyError) else str(error)[:200]
+        raise RecordingError(f"{source}: not a saved track ({cause}); pass a file that rpdr track wrote") from error
+
+
+def _function(verb: str, extension: str) -> Callable[..., Any]:
+    return getattr(import_module(f"rpdr.writers.{DATA_FORMATS[extension].module}"), f"{verb}_{extension[1:]}")

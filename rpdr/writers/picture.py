@@ -1,0 +1,163 @@
+"""The track over its floorplan, as a Matplotlib figure. Nothing here touches pyplot or its global state."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path as Outline
+from matplotlib.patheffects import withStroke
+
+from rpdr.arrays import Flags, Floats, Points
+from rpdr.metrics import TruePath
+from rpdr.report.scene import Scene, scene_of
+from rpdr.trajectory import Track
+from rpdr.writers.columns import FORMAT, VERSION
+
+_TRACK, _UNMATCHED, _TRUTH, _START, _INK, _MUTED = "#2563eb", "#e08a1e", "#111827", "#059669", "#1f2937", "#6b7280"
+_HALO = [withStroke(linewidth=3.5, foreground="white")]
+_ABOVE_PLAN = 10  # z-order
+
+_DPI = 140
+_PANEL_AREA = 56.0  # square inches, for a single panel
+_PANEL_SHAPES = (0.5, 1.2)  # least and most height for width
+_HEADER, _FOOTER, _GUTTER = 0.55, 0.5, 0.18  # inches
+_LEAST_WIDTH = 7.5  # inches, which the legend needs
+_MOST_DISCS = 1500  # of uncertainty; more change nothing visible
+_ARROWS = 14  # along the whole path
+_MOST_WAYPOINTS = 80  # a truth with more points is drawn as a line alone
+
+
+def draw_track(track: Track, truth: TruePath | None = None) -> Figure:
+    scene = scene_of(track, truth)
+    figure, panels = _lay_out(scene)
+    for axes, level in zip(panels, scene.levels, strict=True):
+        limits = axes.axis()
+        if track.floorplan is not None and level in track.floorplan.levels:
+            from rpdr.floorplan.drawing import draw_level
+
+            draw_level(axes, track.floorplan, level)
+        _draw_walk(axes, scene, level)
+        axes.axis(limits)
+        _draw_furniture(axes, scene, f"Level {level}" if len(panels) > 1 or level != 0 else "")
+    width, height = figure.get_size_inches()
+    figure.text(_GUTTER / width, 1 - _HEADER / 2 / height, scene.summary, va="center", size=13, color=_INK)
+    entries = {
+        label: handle for axes in panels for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    if entries:
+        figure.legend(
+            entries.values(), entries, loc="center", bbox_to_anchor=(0.5, _FOOTER / 2 / height), ncols=len(entries),
+            frameon=False, fontsize=9.5, labelcolor=_INK, columnspacing=1.4, handletextpad=0.5,
+        )  # fmt: skip
+    return figure
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    """Save as PNG or SVG. The same figure gives the same bytes."""
+    from matplotlib import rc_context
+
+    metadata: dict[str, str | None] = {"Description": f"{FORMAT} picture, version {VERSION}"}
+    with rc_context({"svg.hashsalt": FORMAT}):
+        figure.savefig(path, dpi=_DPI, metadata=metadata | ({"Date": None} if path.suffix.lower() == ".svg" else {}))
+
+
+def _lay_out(scene: Scene) -> tuple[Figure, list[Axes]]:
+    """A grid of panels that all show the same ground, placed by hand, as a layout engine would draw twice."""
+    west, south, east, north = scene.view
+    count = len(scene.levels)
+    shape = float(np.clip((north - south) / (east - west), *_PANEL_SHAPES))
+    columns = count if count <= 3 and shape > 0.7 else int(np.ceil(np.sqrt(count * shape)))
+    rows = -(-count // columns)
+    wide = max(np.sqrt(_PANEL_AREA / np.sqrt(count) / shape), _LEAST_WIDTH / columns)
+    high = wide * shape
+    width, height = columns * (wide + _GUTTER) + _GUTTER, rows * (high + _GUTTER) - _GUTTER + _HEADER + _FOOTER
+    half = max(east - west, (north - south) / shape) / 2
+    x, y = (west + east) / 2, (south + north) / 2
+    figure = Figure(figsize=(width, height), facecolor="white")
+    panels = []
+    for index in range(count):
+        row, column = divmod(index, columns)
+        left, bottom = _GUTTER + column * (wide + _GUTTER), height - _HEADER - high - row * (high + _GUTTER)
+        axes = figure.add_axes((left / width, bottom / height, wide / width, high / height))
+        axes.set(xlim=(x - half, x + half), ylim=(y - half * shape, y + half * shape), aspect="equal")
+        panels.append(axes)
+    return figure, panels
+
+
+def _draw_walk(axes: Axes, scene: Scene, level: int) -> None:
+    def line(points: Points, which: Flags, layer: int, **style: object) -> None:
+        if which.any():
+            axes.plot(*np.where(which[:, None], points, np.nan).T, zorder=_ABOVE_PLAN + layer, **style)
+
+    here = (scene.level == level) & np.isfinite(scene.path).all(axis=1)
+    joined = here | np.r_[here[1:], False]  # with the point that the first step on this level left
+    if scene.notice is None:
+        rounded = {"solid_capstyle": "round", "solid_joinstyle": "round"}
+        line(scene.path, joined, 2, color="white", lw=4, **rounded)
+        line(scene.path, joined, 3, color=_TRACK, lw=2.2, label="Track", **rounded)
+        _draw_uncertainty(axes, scene.path[here], scene.radius[here])
+        _draw_arrows(axes, scene.path, here)
+        if scene.unmatched is not None:
+            line(scene.unmatched, joined, 1, color=_UNMATCHED, lw=1.3, dashes=(3, 2), label="Dead reckoning")
+    if scene.truth is not None:
+        marker = "o" if len(scene.truth.t) <= _MOST_WAYPOINTS else ""
+        on_level = np.asarray(scene.truth.level == level)
+        line(scene.truth.points, on_level, 4, color=_TRUTH, lw=0.9, marker=marker, ms=3.5, mfc="white", label="Truth")
+    if scene.notice is None:
+        index = np.arange(len(here))
+        last = np.flatnonzero(np.isfinite(scene.path).all(axis=1))[-1]
+        badge = {"ls": "", "mec": "white", "mew": 1.5}
+        line(scene.path, here & (index == 0), 6, marker="o", ms=12, color=_START, label="Start", **badge)
+        line(scene.path, here & (index == last), 7, marker="s", ms=8, color=_INK, label="End", **badge)
+
+
+def _draw_uncertainty(axes: Axes, centres: Points, radii: Floats) -> None:
+    """All the discs as one outline, so that their overlaps are no darker."""
+    known = np.flatnonzero(np.isfinite(radii) & (radii > 0))
+    if len(known):
+        chosen = known[:: -(-len(known) // _MOST_DISCS)]
+        disc = Outline.unit_circle()
+        vertices = centres[chosen, None] + radii[chosen, None, None] * np.asarray(disc.vertices)
+        outline = Outline(vertices.reshape(-1, 2), np.tile(np.asarray(disc.codes), len(chosen)))
+        axes.add_artist(PathPatch(outline, color=_TRACK, alpha=0.14, lw=0, zorder=_ABOVE_PLAN, label="90% radius"))
+
+
+def _draw_arrows(axes: Axes, path: Points, here: Flags) -> None:
+    spacing = max(len(path) // _ARROWS, 8)
+    for index in range(spacing, len(path) - spacing // 2, spacing):
+        east, north = path[index + 1] - path[index - 1]
+        if here[index - 1 : index + 2].all() and (east or north):
+            tip = complex(east, north) * np.array([1, -0.8 + 0.8j, -0.35, -0.8 - 0.8j, 1])
+            marker = np.column_stack([tip.real, tip.imag])
+            axes.plot(*path[index], marker=marker, ms=10, color=_TRACK, mew=0, zorder=_ABOVE_PLAN + 3)
+
+
+def _draw_furniture(axes: Axes, scene: Scene, title: str) -> None:
+    """The frame, the scale bar, the north arrow and the captions."""
+    axes.set_axis_on()
+    axes.set(xticks=[], yticks=[], xlabel="", ylabel="", title="", facecolor="#fbfbfc")
+    axes.spines[:].set(color="#e5e7eb", visible=True)
+    over = {"transform": axes.transAxes, "color": _INK, "path_effects": _HALO, "zorder": _ABOVE_PLAN + 10}
+    metres = np.ptp(axes.get_xlim())
+    bar = _round_length(metres / 5)
+    axes.plot([0.035, 0.035 + bar / metres], [0.04, 0.04], marker="|", ms=6, mew=1.3, lw=1.3, **over)
+    label = f"{bar / 1000:g} km" if bar >= 1000 else f"{bar:g} m"
+    axes.text(0.035 + bar / metres / 2, 0.05, label, ha="center", va="bottom", size=9, **over)
+    if scene.north:
+        needle = [(0, 1), (0.5, -0.9), (0, -0.45), (-0.5, -0.9), (0, 1)]
+        axes.plot(0.94, 0.9, marker=needle, ms=20, mew=0, ls="", **over)
+        axes.annotate(
+            scene.north, (0.94, 0.9), (0, 12), xycoords=axes.transAxes, textcoords="offset points", ha="center",
+            size=10 if scene.north == "N" else 8, color=_INK, path_effects=_HALO, zorder=_ABOVE_PLAN + 10,
+        )  # fmt: skip
+    axes.text(0.025, 0.965, title, va="top", size=11, weight="bold", **over)
+    if scene.notice:
+        axes.text(0.5, 0.5, scene.notice, ha="center", va="center", size=13, **over | {"color": _MUTED})
+
+
+def _round_length(most: float) -> float:
+    """The largest of 1, 2, 5, 10, 20... that fits."""
+    decade = 10 ** np.floor(np.log10(most))
+    return float(max(digit * decade for digit in (1, 2, 5) if digit * decade <= most * (1 + 1e-9)))
