@@ -103,6 +103,7 @@ class Track:
     epoch: float | None = None  # Unix time at t = 0, where known
     origin: tuple[float, float] | None = None  # longitude and latitude of x = y = 0, where known
     plan_origin: tuple[float, float] | None = None  # x = y = 0 in the floorplan's local metres
+    north_known: bool = True  # False where y points along an arbitrary bearing instead
     candidates: tuple[tuple[float, float, int], ...] = ()  # starts that fit about equally: plan x, y and level
     unmatched: Points | None = field(default=None, repr=False)  # x and y by dead reckoning alone, where they differ
     floorplan: Floorplan | None = field(default=None, repr=False)
