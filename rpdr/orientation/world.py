@@ -31,9 +31,9 @@ def world_signals(recording: Recording, attitude: Attitude) -> list[WorldSignals
         ticks = np.arange(np.ceil(t[0] * RATE), np.floor(t[-1] * RATE) + 1) / RATE
         if len(ticks) < 2 or len(t) < 2:
             continue
-        acc = _resample(t, rotate(quaternion, recording.acc[part]), ticks)
+        acc = resample(t, rotate(quaternion, recording.acc[part]), ticks)
         acc[:, 2] -= GRAVITY
-        gyr = None if recording.gyr is None else _resample(t, rotate(quaternion, recording.gyr[part]), ticks)
+        gyr = None if recording.gyr is None else resample(t, rotate(quaternion, recording.gyr[part]), ticks)
         stretches.append(WorldSignals(ticks, acc, gyr, _nearest(t, quaternion, ticks), attitude.reference))
     return stretches
 
@@ -53,7 +53,7 @@ def rotate(quaternion: Quaternions, vectors: Vectors) -> Vectors:
 
 
 @compiled
-def _resample(t: Floats, values: Vectors, ticks: Floats) -> Vectors:
+def resample(t: Floats, values: Vectors, ticks: Floats) -> Vectors:
     """The mean, around each tick, of the line through the samples: it serves rates above and below `RATE`."""
     means = np.empty((len(ticks), 3))
     i = 0

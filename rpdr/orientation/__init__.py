@@ -1,0 +1,8 @@
+"""How the device is turned, and what its sensors read in the world's frame."""
+
+from rpdr.orientation.attitude import Attitude
+from rpdr.orientation.estimate import estimate_attitude
+from rpdr.orientation.settings import Settings
+from rpdr.orientation.world import WorldSignals, world_signals
+
+__all__ = ["Attitude", "Settings", "WorldSignals", "estimate_attitude", "world_signals"]
