@@ -1,0 +1,72 @@
+"""Which way a hand-held phone points: what these methods take for the walker's direction."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from rpdr.arrays import Floats, Integers, Vectors
+from rpdr.methods.stretch import Stretch, make_steps, walk_stretches
+from rpdr.orientation import estimate_attitude
+from rpdr.orientation.world import rotate
+from rpdr.recording import Recording
+from rpdr.trajectory import Steps
+
+UPRIGHT = np.sin(np.radians(45.0))  # a steeper phone faces the walker, so its back points ahead (Chen 2009, 6.3)
+TOP, BACK = np.array([0.0, 1.0, 0.0]), np.array([0.0, 0.0, -1.0])  # in device axes
+
+
+def dot(a: Vectors, b: Vectors) -> Floats:
+    """Row by row."""
+    return np.einsum("ij,ij->i", a, b)
+
+
+def unit(vectors: Vectors) -> Vectors:
+    """Each vector at length 1. Zero stays zero."""
+    return vectors / np.maximum(np.sqrt(dot(vectors, vectors)), 1e-12)[:, None]
+
+
+def forward_axis(up: Vectors) -> Vectors:
+    """The device axis that points ahead, given the unit vector that points up. Both are in device axes."""
+    return np.where(np.abs(up[:, 1:2]) < UPRIGHT, TOP, BACK)
+
+
+def compass_direction(vectors: Vectors, up: Vectors, mag: Vectors) -> Floats:
+    """Where vectors in device axes point, rad anticlockwise from magnetic east.
+
+    Tilt compensation (Chen 2009, eq. 6.7 to 6.9; Yang 2015, eq. 4.3.2.2) by cross products, which hold at any pitch.
+    """
+    east = np.cross(mag, up)
+    return np.arctan2(dot(vectors, np.cross(up, east)), dot(vectors, east))
+
+
+def parallel_directions(quaternion: Floats) -> Floats:
+    """Where the forward axis points, rad anticlockwise from east, given device-to-world quaternions."""
+    up = rotate(quaternion * [1.0, -1.0, -1.0, -1.0], np.tile([0.0, 0.0, 1.0], (len(quaternion), 1)))
+    ahead = rotate(quaternion, forward_axis(up))
+    return np.arctan2(ahead[:, 1], ahead[:, 0])
+
+
+def walk_parallel(recording: Recording, measure: Callable[[Stretch], tuple[Integers, Floats]]) -> Steps:
+    """Steps under the parallel-heading assumption: the walker goes where the phone points.
+
+    measure: gives the samples at which a stretch's steps end, and their lengths.
+    """
+    attitude = estimate_attitude(recording)
+
+    def walk(stretch: Stretch) -> Steps:
+        direction = None
+        if attitude.reference != "none":
+            at = np.searchsorted(attitude.t, stretch.t).clip(max=len(attitude.t) - 1)
+            direction = parallel_directions(attitude.quaternion[at])
+        return make_steps(stretch.t, *measure(stretch), direction)
+
+    return replace(walk_stretches(recording, walk, attitude.reference), warnings=attitude.warnings)
+
+
+def walk_by_compass(recording: Recording, walk: Callable[[Stretch], Steps], method: str) -> Steps:
+    """Run a method whose only source of north is the magnetometer, and say so if there is none."""
+    if recording.mag is not None:
+        return walk_stretches(recording, walk, "magnetic")
+    warning = f"The {method} method needs a magnetometer for its heading; auto can also use a gyroscope alone."
+    return replace(walk_stretches(recording, walk, "none"), warnings=(warning,))
