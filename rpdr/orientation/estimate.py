@@ -4,6 +4,7 @@ import numpy as np
 
 from rpdr.orientation.attitude import Attitude
 from rpdr.orientation.gyroless import follow, low_pass_both_ways
+from rpdr.orientation.live import AttitudeFilter
 from rpdr.orientation.offline import smoothed_attitude
 from rpdr.orientation.rotations import IDENTITY
 from rpdr.orientation.settings import DEFAULTS, Settings
@@ -14,6 +15,9 @@ NO_HEADING = "there is no heading: the recording has neither a gyroscope nor a m
 
 def estimate_attitude(recording: Recording, causal: bool = False, settings: Settings = DEFAULTS) -> Attitude:
     t, acc, gyr, mag = recording.t, recording.acc, recording.gyr, recording.mag
+    if causal:
+        live = AttitudeFilter(gyr is not None, mag is not None, settings)
+        return Attitude(t, live.push(t, acc, gyr, mag), live.reference, (NO_HEADING,) * (live.reference == "none"))
     if gyr is None:
         field = np.empty((0, 3)) if mag is None else low_pass_both_ways(t, mag)
         quaternion = follow(np.array([IDENTITY]), low_pass_both_ways(t, acc), field)
