@@ -2,15 +2,20 @@
 
 from dataclasses import dataclass, field
 from enum import IntEnum
+from functools import cached_property
 from pathlib import Path
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
-import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 from shapely.geometry.base import BaseGeometry
 
 from rpdr.arrays import Points
+
+if TYPE_CHECKING:
+    import networkx
+
+Node = tuple[int, int]  # a level, and an index into its spaces
 
 
 class Cell(IntEnum):
@@ -69,13 +74,40 @@ class Level:
     grid: Grid
 
 
+@dataclass(frozen=True)
+class Opening:
+    """A way from one space into another. Between levels, it is a flight of stairs or a lift."""
+
+    a: Node
+    b: Node
+    at: tuple[float, float]
+    width: float  # m
+
+
 @dataclass(frozen=True, eq=False)
 class Floorplan:
     """Walkable space per level, and the graph of its spaces and the openings between them."""
 
     levels: dict[int, Level] = field(repr=False)
-    graph: nx.Graph = field(repr=False)  # nodes are (level, index into that level's spaces)
+    openings: tuple[Opening, ...] = field(repr=False)
     frame: Frame = field(repr=False)
     name: str = "the floorplan"  # for messages only
     files: tuple[Path, ...] = field(default=(), repr=False)
     warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = field(default=(), repr=False)  # how it was read
+    ignored: dict[str, int] = field(default_factory=dict, repr=False)  # features left out, by reason
+
+    @cached_property
+    def graph(self) -> "networkx.Graph":
+        """Nodes are (level, index into that level's spaces). Built on first use, as NetworkX is slow to import."""
+        import networkx
+
+        graph = networkx.Graph()
+        for number, level in self.levels.items():
+            for i, space in enumerate(level.spaces):
+                inside, kind = space.geometry.representative_point(), space.kind.name.lower()
+                graph.add_node(
+                    (number, i), kind=kind, name=space.name, area=space.geometry.area, at=(inside.x, inside.y)
+                )
+        graph.add_edges_from((way.a, way.b, {"at": way.at, "width": way.width}) for way in self.openings)
+        return graph

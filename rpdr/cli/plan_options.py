@@ -1,0 +1,84 @@
+"""The options that name a floorplan and say how to read it. Each has the name of the `load_floorplan` argument.
+
+A command declares them by these names, with None for their default, and calls `load_plan(context.params)`.
+"""
+
+import re
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from rpdr.errors import OptionError
+
+if TYPE_CHECKING:
+    import rpdr.floorplan
+
+Floorplan = Annotated[
+    list[str] | None,
+    typer.Option(metavar="[LEVEL=]PATH", help="A GeoJSON plan, or a folder or zip of them. Repeat it for more levels."),
+]
+Elevations = Annotated[
+    str | None, typer.Option(metavar="LEVEL=METRES,...", help="The levels' heights, such as '0=0,1=3.5'.")
+]
+KindProperty = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The property that says what a feature of the plan is.")
+]
+LevelProperty = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The property that says which level a feature is on.")
+]
+Kinds = Annotated[
+    str | None,
+    typer.Option(metavar="VALUE=KIND,...", help="What the plan's own words mean, such as 'A1=wall,A7=ignore'."),
+]
+Crs = Annotated[
+    str | None, typer.Option(metavar="CODE", help="The plan's coordinate system, such as EPSG:32632, if it errs.")
+]
+Scale = Annotated[float | None, typer.Option(metavar="METRES", help="The length of one unit of a drawing.")]
+North = Annotated[
+    float | None, typer.Option(metavar="DEGREES", help="Where north is on a drawing, clockwise from its y axis.")
+]
+Anchor = Annotated[
+    str | None, typer.Option(metavar="X,Y,LON,LAT", help="A point of a drawing, and its place on Earth.")
+]
+
+_NAMES = ("elevations", "kind_property", "level_property", "kinds", "crs", "scale", "north", "anchor")
+
+
+def load_plan(parameters: Mapping[str, Any]) -> "rpdr.floorplan.Floorplan | None":
+    """The plan that a command's parameters name, if any. Parameters that are not about the plan are passed over."""
+    options = {name: parameters[name] for name in _NAMES if parameters.get(name) is not None}
+    if not parameters.get("floorplan"):
+        if options:
+            raise OptionError(f"--{next(iter(options)).replace('_', '-')} describes a plan; give --floorplan too")
+        return None
+    from rpdr.floorplan import load_floorplan
+
+    if "elevations" in options:
+        heights = _pairs("elevations", options["elevations"], "0=0,1=3.5")
+        options["elevations"] = {level: _number("elevations", metres) for level, metres in heights.items()}
+    if "kinds" in options:
+        options["kinds"] = _pairs("kinds", options["kinds"], "A1=wall,A2=door")
+    if "anchor" in options:
+        options["anchor"] = tuple(_number("anchor", part) for part in options["anchor"].split(","))
+    return load_floorplan([_source(text) for text in parameters["floorplan"]], **options)
+
+
+def _source(text: str) -> str | dict[str, str]:
+    match = re.fullmatch(r"([-+]?\d+)=(.+)", text)
+    return {match[1]: match[2]} if match else text
+
+
+def _pairs(option: str, text: str, example: str) -> dict[str, str]:
+    parts = [part.rpartition("=") for part in text.split(",")]
+    pairs = {key.strip(): value.strip() for key, _, value in parts}
+    if len(pairs) < len(parts) or not all(pairs) or not all(pairs.values()):
+        raise OptionError(f"--{option} {text}: not a list of distinct pairs; write it as in --{option} {example}")
+    return pairs
+
+
+def _number(option: str, text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise OptionError(f"--{option}: {text!r} is not a number; write decimals with a point") from None

@@ -1,0 +1,200 @@
+"""Which coordinates a plan is drawn in, and how they become metres east and north."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import shapely
+
+from rpdr import geo
+from rpdr.arrays import Floats, Points
+from rpdr.errors import FloorplanError, OptionError
+from rpdr.floorplan.features import Feature, lower_keys
+from rpdr.floorplan.findings import Findings
+from rpdr.floorplan.options import PlanOptions
+
+_LARGEST_FEATURE_DEGREES = 0.02  # a typical feature this small is 2 km in degrees, and an absurd 2 cm in metres
+_NULL_ISLAND_DEGREES = 0.01  # converters put drawings of no known place this close to longitude 0, latitude 0
+_FAR_FROM_ZERO = 1e4  # units; a national grid's coordinates are larger, a drawing's smaller
+_AREA_OF_USE_MARGIN = 20.0  # degrees; countries stretch one UTM zone this far
+_LONLAT_NAMES = ("CRS84", "CRS83", ":4326", "WGS84", "WGS 84")
+
+
+@dataclass(frozen=True)
+class EarthFrame:
+    """Longitude and latitude, or a projected CRS. Going through longitude and latitude removes grid convergence."""
+
+    origin: tuple[float, float]
+    crs: str | None = None  # None for longitude and latitude
+    north_known: bool = True
+
+    def to_local(self, points: Points) -> Points:
+        x, y = np.asarray(points, dtype=float).reshape(-1, 2).T
+        if self.crs:
+            x, y = _transformer(self.crs).transform(x.tolist(), y.tolist())
+        with np.errstate(invalid="ignore"):  # a point that the CRS cannot hold becomes NaN
+            return geo.to_metres(x, y, self.origin)
+
+    def to_plan(self, points: Points) -> Points:
+        x, y = geo.to_lonlat(np.asarray(points, dtype=float).reshape(-1, 2), self.origin)
+        if self.crs:
+            x, y = _transformer(self.crs).transform(x.tolist(), y.tolist(), direction="INVERSE")
+        return np.column_stack([x, y])
+
+    def __str__(self) -> str:
+        return self.crs or "longitude and latitude"
+
+
+@dataclass(frozen=True)
+class DrawingFrame:
+    """A drawing's own units, which options may scale, turn and pin to the Earth."""
+
+    zero: tuple[float, float] = (0.0, 0.0)  # the point of the drawing that is local (0, 0)
+    scale: float = 1.0  # m per unit
+    north: float | None = None  # degrees clockwise from the drawing's y axis
+    origin: tuple[float, float] | None = None
+
+    @property
+    def north_known(self) -> bool:
+        return self.north is not None
+
+    @property
+    def _matrix(self) -> Floats:
+        angle = np.radians(self.north or 0.0)
+        return self.scale * np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
+
+    def to_local(self, points: Points) -> Points:
+        return (np.asarray(points, dtype=float).reshape(-1, 2) - self.zero) @ self._matrix
+
+    def to_plan(self, points: Points) -> Points:
+        return np.asarray(points, dtype=float).reshape(-1, 2) @ self._matrix.T / self.scale**2 + self.zero
+
+    def __str__(self) -> str:
+        return "plain metres" if self.scale == 1 else f"units of {self.scale:g} m"
+
+
+PlanFrame = EarthFrame | DrawingFrame
+
+
+@lru_cache(maxsize=16)
+def _transformer(crs: str) -> Any:
+    from pyproj import Transformer
+
+    return Transformer.from_crs(crs, "OGC:CRS84", always_xy=True)
+
+
+def declared_crs(document: Any) -> str | None:
+    """The CRS that a file names, in any of the forms of GeoJSON 2008."""
+    crs = lower_keys(document).get("crs")
+    properties = lower_keys(lower_keys(crs).get("properties"))
+    name = crs if isinstance(crs, str | int) else properties.get("name") or properties.get("code")
+    return _crs_name(name) if name else None
+
+
+def _crs_name(name: object) -> str:
+    text = str(name).strip().upper().removeprefix("URN:OGC:DEF:CRS:").replace("::", ":")
+    if text.isdecimal():
+        return f"EPSG:{text}"
+    return text if text.startswith(("EPSG", "OGC", "ESRI")) else str(name)
+
+
+def find_frame(
+    features: Sequence[Feature], declared: str | None, source: str, options: PlanOptions, findings: Findings
+) -> PlanFrame:
+    """The frame of one file. Where its declared CRS and its coordinates disagree, the coordinates win."""
+    bounds = shapely.bounds([feature.geometry for feature in features])
+    x, y = np.median((bounds[:, :2] + bounds[:, 2:]) / 2, axis=0).tolist()
+    extents = (bounds[:, 2:] - bounds[:, :2]).max(axis=1)
+    small = not extents.any() or np.median(extents[extents > 0]) < _LARGEST_FEATURE_DEGREES
+    crs = _crs_name(options.crs) if options.crs is not None else declared
+
+    if options.scale is None and small and abs(x) <= 360 and abs(y) <= 180:
+        if abs(y) >= 90:
+            raise FloorplanError(f"{source}: {y:g} is no latitude; GeoJSON puts longitude first, so swap the axes")
+        if crs and not _is_geographic(crs, source):
+            findings.warnings.append(f"{source} is said to be in {crs}, but holds degrees, and was read as such")
+        return _lonlat_frame(x, y, source, options, findings)
+    if crs and options.scale is None and options.anchor is None:
+        origin = None if _is_geographic(crs, source) else _place(crs, x, y)
+        if origin:
+            _refuse_to_turn(source, options)
+            return EarthFrame(origin, crs)
+        if options.crs is not None:
+            raise OptionError(f"{source}: coordinates near {x:.0f}, {y:.0f} do not fit crs {crs}; check the code")
+        findings.warnings.append(
+            f"{source} declares {crs}, which its coordinates near {x:.0f}, {y:.0f} contradict; they were read as "
+            "metres, and the option crs gives the true one"
+        )
+    frame = DrawingFrame(scale=options.scale or 1.0, north=options.north)
+    if options.anchor is not None:
+        anchor_x, anchor_y, lon, lat = map(float, options.anchor)
+        if options.north is None:
+            raise OptionError("anchor pins one point of a plan, which could still turn about it; give north too")
+        return replace(frame, zero=(anchor_x, anchor_y), origin=(lon, lat))
+    return replace(frame, zero=(round(x), round(y))) if max(abs(x), abs(y)) * frame.scale > _FAR_FROM_ZERO else frame
+
+
+def _lonlat_frame(x: float, y: float, source: str, options: PlanOptions, findings: Findings) -> PlanFrame:
+    if max(abs(x), abs(y)) > _NULL_ISLAND_DEGREES:
+        _refuse_to_turn(source, options)
+        return EarthFrame((x, y))
+    if options.north is None and options.anchor is None:
+        findings.warnings.append(
+            f"{source} lies at longitude 0, latitude 0, so its north is taken as unknown; the options north and "
+            "anchor give it a direction and a place"
+        )
+        return EarthFrame((x, y), north_known=False)
+    # At the equator, a degree east and a degree north are the same length to 0.7%.
+    metres_per_degree = float(geo.to_metres([1.0], [1.0], (0.0, 0.0)).mean())
+    feature = Feature("", "", "", "", {}, shapely.Point(x, y))
+    return find_frame([feature], None, source, replace(options, crs=None, scale=metres_per_degree), findings)
+
+
+def _refuse_to_turn(source: str, options: PlanOptions) -> None:
+    if options.north or options.anchor is not None:
+        raise OptionError(f"{source}: this plan already has its north and its place on Earth; drop north and anchor")
+
+
+def _is_geographic(crs: str, source: str) -> bool:
+    if crs.upper().endswith(_LONLAT_NAMES):
+        return True  # the usual case, without loading PROJ
+    from pyproj.exceptions import ProjError
+
+    try:
+        return bool(_transformer(crs).source_crs.is_geographic)
+    except (ProjError, UnicodeError) as error:
+        raise FloorplanError(
+            f"{source}: the CRS {crs[:80]!r} is unknown; give the option crs a code such as EPSG:32632"
+        ) from error
+
+
+def _place(crs: str, x: float, y: float) -> tuple[float, float] | None:
+    """Longitude and latitude of a projected point; None where the CRS is not meant for such a point."""
+    from pyproj import CRS
+
+    lon, lat = _transformer(crs).transform(x, y)
+    if not (abs(lon) <= 180 and abs(lat) < 90):
+        return None
+    area = CRS(crs).area_of_use
+    if area is not None and area.west < area.east:
+        margin = _AREA_OF_USE_MARGIN if max(abs(x), abs(y)) > _FAR_FROM_ZERO else 0.0
+        if not (area.west - margin <= lon <= area.east + margin and area.south - margin <= lat <= area.north + margin):
+            return None
+    return (lon, lat) if max(abs(lon), abs(lat)) > _NULL_ISLAND_DEGREES else None
+
+
+def share_origin(frames: Sequence[PlanFrame], sources: Sequence[str]) -> list[PlanFrame]:
+    """The frames of one plan's files, all about one local zero. A file of no known CRS takes the others'."""
+    placed = [frame for frame in frames if isinstance(frame, EarthFrame)]
+    if not placed:
+        return [frames[0]] * len(frames)
+    projected = next((frame for frame in placed if frame.crs), None)
+    shared: list[PlanFrame] = []
+    for frame, source in zip(frames, sources, strict=True):
+        chosen = frame if isinstance(frame, EarthFrame) else projected
+        if chosen is None:
+            raise FloorplanError(f"{source}: this file is in plain units but others are in degrees; export all alike")
+        shared.append(replace(chosen, origin=placed[0].origin))
+    return shared

@@ -1,0 +1,121 @@
+"""One level's shapes become its floor, its walls, and spaces that do not overlap."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from rpdr.floorplan.doors import DOOR_REACH, doorways
+from rpdr.floorplan.findings import Findings
+from rpdr.floorplan.plan import Cell, Space
+from rpdr.floorplan.shapes import Shape, close_gaps, drop_slivers, geometries, grow, polygons, union
+from rpdr.floorplan.vocabulary import Role
+
+THIN_WALL = 0.1  # m: the thickness of a wall that is only a line
+HAIRLINE = 0.3  # m: narrower gaps between spaces are slips of the pen
+_SMALLEST_SPACE = 0.05  # m²
+
+# Where shapes overlap, the earlier role has the floor; among equals, the smaller shape.
+_KINDS: dict[Role | None, Cell] = {
+    Role.LIFT: Cell.LIFT,
+    Role.STAIRS: Cell.STAIRS,
+    Role.FURNITURE: Cell.UNLIKELY,
+    Role.SHOP: Cell.UNLIKELY,
+    Role.ROOM: Cell.ROOM,
+    Role.CORRIDOR: Cell.OPEN,
+    Role.ROUTE: Cell.OPEN,
+    None: Cell.UNLIKELY,
+}
+_PRECEDENCE = {role: rank for rank, role in enumerate(_KINDS)}
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    floor: BaseGeometry  # walls included
+    walls: BaseGeometry
+    spaces: tuple[Space, ...]
+    bare: frozenset[int] = frozenset()  # the spaces that are only floor on which nothing was drawn
+
+
+def lay_out(shapes: Sequence[Shape], findings: Findings) -> Layout:
+    """shapes: areas, but for walls and doors, which may be lines, and doors, which may be points."""
+    doors = [shape for shape in shapes if shape.role is Role.DOOR]
+    areas = sorted(
+        (shape for shape in shapes if shape.role in _KINDS), key=lambda s: (_PRECEDENCE[s.role], s.geometry.area)
+    )
+    walls = union(
+        shape.geometry if shape.dimension == 2 else grow(shape.geometry, THIN_WALL / 2)
+        for shape in shapes
+        if shape.role is Role.WALL
+    )
+    kinds = [_KINDS[area.role] for area in areas]
+    if not _walls_are_drawn(areas, walls):
+        walls = union([walls, *_imply_walls(areas, kinds, doors, findings)])
+
+    gaps = doorways(doors, walls, findings)
+    voids = union(shape.geometry for shape in shapes if shape.role is Role.VOID)
+    outlines = [shape.geometry for shape in shapes if shape.role is Role.OUTLINE]
+    drawn = union([*(area.geometry for area in areas), *gaps, walls])
+    floor = close_gaps(union([drawn, *outlines]), HAIRLINE).difference(voids)
+    walls = walls.difference(union(gaps))
+
+    spaces = [Space(Cell.DOOR, door.name, gap) for door, gap in zip(doors, gaps, strict=True)]
+    spaces += [Space(kind, area.name, area.geometry) for area, kind in zip(areas, kinds, strict=True)]
+    spaces = _without_overlaps(spaces, [*polygons(walls), *polygons(voids)])
+    bare = polygons(drop_slivers(floor.difference(drawn), HAIRLINE)) if outlines else []
+    return Layout(
+        floor,
+        walls,
+        (*spaces, *(Space(Cell.OPEN, "", part) for part in bare)),
+        frozenset(range(len(spaces), len(spaces) + len(bare))),
+    )
+
+
+def _walls_are_drawn(areas: Sequence[Shape], walls: BaseGeometry) -> bool:
+    """Whether walls run along most of the rooms' edges. If so, an edge without one is open."""
+    edges = [area.geometry.exterior for area in areas if area.role is Role.ROOM]
+    if walls.is_empty or not edges:
+        return not walls.is_empty
+    probes = shapely.line_interpolate_point(geometries(edges)[:, None], np.linspace(0.05, 0.95, 7), normalized=True)
+    shapely.prepare(walls)
+    return bool(shapely.dwithin(walls, probes, HAIRLINE).mean() > 0.5)
+
+
+def _imply_walls(
+    areas: Sequence[Shape], kinds: list[Cell], doors: Sequence[Shape], findings: Findings
+) -> list[BaseGeometry]:
+    """Wall in each room that has a door. One that has none is marked in `kinds` as enterable anywhere."""
+    door_tree = shapely.STRtree(geometries(door.geometry for door in doors))
+    rooms_only = not any(area.role in (Role.CORRIDOR, Role.ROUTE) for area in areas) and not doors
+    walls = []
+    for i, area in enumerate(areas):
+        if area.role not in (Role.ROOM, Role.STAIRS, Role.LIFT):
+            continue
+        edge = area.geometry.boundary
+        if any(_opens(doors[j], edge) for j in door_tree.query(edge, "dwithin", DOOR_REACH)):
+            walls.append(grow(edge, THIN_WALL / 2))
+        elif area.role is Role.ROOM and not rooms_only:
+            kinds[i] = Cell.UNLIKELY
+            findings.repaired("rooms with no door drawn may be entered anywhere", area.label)
+    return walls
+
+
+def _opens(door: Shape, edge: BaseGeometry) -> bool:
+    """Whether a door is in this edge, and not just in the next room's, near the corner."""
+    return bool(edge.distance(door.geometry.centroid) <= DOOR_REACH / 2 or edge.crosses(door.geometry))
+
+
+def _without_overlaps(spaces: Sequence[Space], solid: Sequence[BaseGeometry]) -> list[Space]:
+    """Each space less what is solid and less the spaces before it, in as many pieces as that leaves."""
+    everything = geometries([*solid, *(space.geometry for space in spaces)])
+    tree = shapely.STRtree(everything)
+    pieces = []
+    for i, space in enumerate(spaces, start=len(solid)):
+        remaining = space.geometry
+        for j in tree.query(remaining, "intersects"):
+            if j < i:
+                remaining = remaining.difference(everything[j])
+        pieces += [Space(space.kind, space.name, part) for part in polygons(remaining) if part.area > _SMALLEST_SPACE]
+    return pieces

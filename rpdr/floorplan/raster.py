@@ -1,0 +1,125 @@
+"""From polygons to cells."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from rpdr.arrays import Flags, Integers, Points
+from rpdr.floorplan.shapes import Geometries, geometries, polygons
+
+FINE_CELL = 0.1  # m: leaves a 0.7 m door open at any angle
+COARSE_CELL = 0.2  # m: for plans with no walls, and for large ones
+_MAX_FINE_CELLS = 12_000_000  # over all levels
+_MARGIN = 2.0  # m of outside around the plan
+_SLIVER_CELLS = 3  # how far a space spreads into floor that no space covers
+
+OUTSIDE, WALL = -1, -2  # the labels of cells that belong to no space
+
+
+@dataclass(frozen=True)
+class Canvas:
+    """The cells that every level of a plan shares."""
+
+    corner: tuple[float, float]
+    size: float
+    shape: tuple[int, int]
+
+    @classmethod
+    def around(cls, bounds: Sequence[float], levels: int, has_walls: bool) -> "Canvas":
+        low, high = np.floor(np.array(bounds[:2]) - _MARGIN), np.ceil(np.array(bounds[2:]) + _MARGIN)
+        fine = has_walls and levels * np.prod(high - low) / FINE_CELL**2 <= _MAX_FINE_CELLS
+        size = FINE_CELL if fine else COARSE_CELL
+        columns, rows = np.round((high - low) / size).astype(int).tolist()
+        return cls((float(low[0]), float(low[1])), size, (rows, columns))
+
+    def in_cells(self, points: Points) -> Points:
+        return np.clip((points - self.corner) / self.size, 0, np.array(self.shape[::-1]) - 1)
+
+    def centres(self, flat_indices: Integers) -> Points:
+        rows, columns = np.divmod(flat_indices, self.shape[1])
+        return (np.column_stack([columns, rows]) + 0.5) * self.size + self.corner
+
+
+def label_cells(canvas: Canvas, spaces: Sequence[BaseGeometry], floor: BaseGeometry, walls: BaseGeometry) -> Integers:
+    """Each cell's index into `spaces`, or `OUTSIDE` or `WALL`."""
+    labels = np.full(canvas.shape, OUTSIDE, dtype=np.int32)
+    _paint(labels, canvas, geometries(spaces), np.arange(len(spaces)))
+    solid = polygons(walls)
+    _paint(labels, canvas, solid, np.full(len(solid), WALL))
+    labels.flat[_crossed_cells(canvas, solid)] = WALL
+    on_floor = np.zeros(canvas.shape, dtype=bool)
+    slabs = polygons(floor)
+    _paint(on_floor, canvas, slabs, np.ones(len(slabs), dtype=bool))
+    _fill_slivers(labels, np.flatnonzero(on_floor & (labels == OUTSIDE)))
+    return labels
+
+
+def _edges(canvas: Canvas, areas: Geometries) -> tuple[Points, Points, Integers]:
+    """Every edge's two ends, in cells, and the polygon that it belongs to."""
+    rings, owner = shapely.get_rings(areas, return_index=True)
+    points, ring = shapely.get_coordinates(rings, return_index=True)
+    points, joined = canvas.in_cells(points), ring[1:] == ring[:-1]
+    return points[:-1][joined], points[1:][joined], owner[ring[1:][joined]]
+
+
+def _count_up(counts: Integers) -> tuple[Integers, Integers]:
+    """For counts 2, 3: the groups 0 0 1 1 1, and the places within them 0 1 0 1 2."""
+    group = np.repeat(np.arange(len(counts)), counts)
+    return group, np.arange(len(group)) - (np.cumsum(counts) - counts)[group]
+
+
+def _paint(image: Integers | Flags, canvas: Canvas, areas: Geometries, values: Integers | Flags) -> None:
+    """Give each polygon's value to the cells whose centre it holds, by scan lines."""
+    a, b, owner = _edges(canvas, areas)
+    first, last = np.sort(np.ceil(np.column_stack([a[:, 1], b[:, 1]]) - 0.5).astype(int), axis=1).T
+    edge, offset = _count_up(last - first)
+    a, b, owner, row = a[edge], b[edge], owner[edge], first[edge] + offset
+    x = a[:, 0] + (row + 0.5 - a[:, 1]) / (b[:, 1] - a[:, 1]) * (b[:, 0] - a[:, 0])
+    order = np.lexsort((x, row, owner))  # along a row, crossings alternate between entering and leaving
+    crossings = (row * canvas.shape[1] + np.ceil(x - 0.5).astype(int))[order].reshape(-1, 2)
+    flat = image.reshape(-1)
+    for (begin, end), value in zip(crossings.tolist(), values[owner[order][::2]].tolist(), strict=True):
+        flat[begin:end] = value
+
+
+def _crossed_cells(canvas: Canvas, areas: Geometries) -> Integers:
+    """The cells along the polygons' edges, joined side to side, so that the thinnest wall has no diagonal leak."""
+    a, b, _ = _edges(canvas, areas)
+    pieces = np.ceil(2 * np.abs(b - a).max(axis=1, initial=0)).astype(int) + 1
+    edge, piece = _count_up(pieces)
+    stride = (b - a)[edge] / pieces[edge, None]
+    here, there = ((a[edge] + (piece[:, None] + ahead) * stride).astype(int) for ahead in (0, 1))
+    return np.concatenate([here[:, 1] * canvas.shape[1] + cells[:, 0] for cells in (here, there)])
+
+
+def _fill_slivers(labels: Integers, gaps: Integers) -> None:
+    """Hairline gaps in the floor go to a space beside them; what is too far from any is solid."""
+    flat = labels.reshape(-1)
+    for _ in range(_SLIVER_CELLS):
+        for step in (1, -1, labels.shape[1], -labels.shape[1]):
+            beside = flat.take(gaps + step, mode="clip")
+            flat[gaps[beside >= 0]] = beside[beside >= 0]
+            gaps = gaps[beside < 0]
+
+
+def contacts(canvas: Canvas, labels: Integers) -> list[tuple[int, int, tuple[float, float], float]]:
+    """Each pair of spaces whose cells touch, with a point in the middle of the contact and its width in metres."""
+    flat, count = labels.reshape(-1), int(labels.max()) + 1
+    cells, pairs = [], []
+    for step in (1, labels.shape[1]):
+        changes = np.flatnonzero(flat[:-step] != flat[step:])
+        ends = np.sort(np.column_stack([flat[changes], flat[changes + step]]), axis=1).astype(np.int64)
+        cells.append(changes[ends[:, 0] >= 0])
+        pairs.append(ends[ends[:, 0] >= 0] @ [count, 1])
+    pair, points = np.concatenate(pairs), canvas.centres(np.concatenate(cells))
+    order = np.argsort(pair, kind="stable")
+    distinct, starts = np.unique(pair[order], return_index=True)
+    found = []
+    for key, along in zip(distinct.tolist(), np.split(points[order], starts[1:]), strict=False):
+        x, y = along[np.abs(along - along.mean(axis=0)).sum(axis=1).argmin()].tolist()
+        width = float(np.hypot(*np.ptp(along, axis=0))) + canvas.size
+        found.append((key // count, key % count, (x, y), width))
+    return found

@@ -1,0 +1,84 @@
+"""Which levels a feature is on, from the ways in which people write them."""
+
+import math
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import shapely
+
+from rpdr.floorplan.doors import DOOR_REACH
+from rpdr.floorplan.findings import Findings
+from rpdr.floorplan.options import HIGHEST_LEVEL
+from rpdr.floorplan.shapes import Shape, geometries
+from rpdr.floorplan.vocabulary import Role
+
+_LINKS = (Role.STAIRS, Role.LIFT, Role.DOOR)
+
+_NUMBER = r"[-+]?\d{1,6}(?:\.\d{1,6})?"
+_GROUND = re.compile(r"(g|gf|eg|rdc|pb|ground( floor)?|erdgeschoss)")
+_BELOW = re.compile(r"(?:b|ug|basement)\W?(\d{0,3})f?|(\d{1,3})\W{0,2}ug")
+_RANGE = re.compile(rf"({_NUMBER}) ?- ?({_NUMBER})")
+_NAMED = re.compile(rf"(?:[a-z]+[ _-]?)??({_NUMBER})\W{{0,2}}[a-z ]*")
+
+
+def parse_levels(value: Any) -> tuple[int, ...] | None:
+    """The levels in 2, "0;1", "-1-2", "B1", "Level 3" or [0, 1]. None if it cannot be read.
+
+    A mezzanine, such as 0.5, is on the levels above and below it.
+    """
+    parts = value if isinstance(value, list | tuple) else re.split(r"[;,]", "" if value is None else str(value))
+    levels: set[int] = set()
+    for part in filter(None, (str(part).strip().lower().replace("−", "-") for part in parts)):
+        span = _span(part)
+        if span is None or max(map(abs, span)) > HIGHEST_LEVEL:
+            return None
+        levels.update(range(math.floor(min(span)), math.ceil(max(span)) + 1))
+    return tuple(sorted(levels))
+
+
+def _span(text: str) -> tuple[float, ...] | None:
+    if _GROUND.fullmatch(text):
+        return (0,)
+    if match := _BELOW.fullmatch(text):
+        return (-int(match[1] or match[2] or 1),)
+    match = _RANGE.fullmatch(text) or _NAMED.fullmatch(text)
+    return tuple(map(float, match.groups())) if match else None
+
+
+def sort_by_level(shapes: Sequence[Shape], findings: Findings) -> dict[int, list[Shape]]:
+    """Each level's shapes. A level that a lift or stairs only pass through is left out."""
+    stated = {number for shape in shapes for number in shape.levels}
+    floors = {n for shape in shapes for n in shape.levels if shape.role not in _LINKS or len(shape.levels) == 1}
+    levels: dict[int, list[Shape]] = {number: [] for number in sorted(floors or stated or {0})}
+    for shape in shapes:
+        for number in levels.keys() & shape.levels:
+            levels[number].append(shape)
+    _place_unstated([shape for shape in shapes if not shape.levels], levels, findings)
+    return levels
+
+
+def _place_unstated(shapes: Sequence[Shape], levels: dict[int, list[Shape]], findings: Findings) -> None:
+    """Doors go wherever they meet a wall, stairs and lifts everywhere, and the rest on the ground."""
+    ground = min(levels, key=abs)
+    if len(levels) == 1:
+        levels[ground] += shapes
+        return
+    roles = {number: {shape.role for shape in own} for number, own in levels.items()}
+    edges = {number: _edges(own) for number, own in levels.items()}
+    for shape in shapes:
+        if shape.role is Role.DOOR:
+            numbers = [n for n in levels if len(edges[n].query(shape.geometry, "dwithin", DOOR_REACH))] or [ground]
+        elif shape.role is Role.OUTLINE:  # a building's footprint says little of a level that has its corridors
+            numbers = [n for n in levels if n == ground or not roles[n] & {Role.CORRIDOR, Role.OUTLINE}]
+        elif shape.role in _LINKS:
+            numbers = list(levels)
+        else:
+            numbers = [ground]
+            findings.repaired(f"features with no level were put on level {ground}", shape.label)
+        for number in numbers:
+            levels[number].append(shape)
+
+
+def _edges(shapes: Sequence[Shape]) -> shapely.STRtree:
+    return shapely.STRtree(geometries(s.geometry.boundary if s.dimension == 2 else s.geometry for s in shapes))
