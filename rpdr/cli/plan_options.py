@@ -47,26 +47,33 @@ _NAMES = ("elevations", "kind_property", "level_property", "kinds", "crs", "scal
 
 def load_plan(parameters: Mapping[str, Any]) -> "rpdr.floorplan.Floorplan | None":
     """The plan that a command's parameters name, if any. Parameters that are not about the plan are passed over."""
-    options = {name: parameters[name] for name in _NAMES if parameters.get(name) is not None}
-    if not parameters.get("floorplan"):
-        if options:
-            raise OptionError(f"--{next(iter(options)).replace('_', '-')} describes a plan; give --floorplan too")
+    source, keywords = plan_source(parameters.get("floorplan")), plan_keywords(parameters)
+    if not source:
+        if keywords:
+            raise OptionError(f"--{next(iter(keywords)).replace('_', '-')} describes a plan; give --floorplan too")
         return None
     from rpdr.floorplan import load_floorplan
 
-    if "elevations" in options:
-        heights = _pairs("elevations", options["elevations"], "0=0,1=3.5")
-        options["elevations"] = {level: _number("elevations", metres) for level, metres in heights.items()}
-    if "kinds" in options:
-        options["kinds"] = _pairs("kinds", options["kinds"], "A1=wall,A2=door")
-    if "anchor" in options:
-        options["anchor"] = tuple(_number("anchor", part) for part in options["anchor"].split(","))
-    return load_floorplan([_source(text) for text in parameters["floorplan"]], **options)
+    return load_floorplan(source, **keywords)
 
 
-def _source(text: str) -> str | dict[str, str]:
-    match = re.fullmatch(r"([-+]?\d+)=(.+)", text)
-    return {match[1]: match[2]} if match else text
+def plan_source(paths: list[str] | None) -> list[str | dict[str, str]]:
+    """The `source` of `load_floorplan`, from paths that may each begin with `LEVEL=`."""
+    matches = [(path, re.fullmatch(r"([-+]?\d+)=(.+)", path)) for path in paths or ()]
+    return [{match[1]: match[2]} if match else path for path, match in matches]
+
+
+def plan_keywords(parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """The keywords of `load_floorplan` that were given, as plain data."""
+    keywords = {name: parameters[name] for name in _NAMES if parameters.get(name) is not None}
+    if "elevations" in keywords:
+        heights = _pairs("elevations", keywords["elevations"], "0=0,1=3.5")
+        keywords["elevations"] = {level: _number("elevations", metres) for level, metres in heights.items()}
+    if "kinds" in keywords:
+        keywords["kinds"] = _pairs("kinds", keywords["kinds"], "A1=wall,A2=door")
+    if "anchor" in keywords:
+        keywords["anchor"] = tuple(_number("anchor", part) for part in keywords["anchor"].split(","))
+    return keywords
 
 
 def _pairs(option: str, text: str, example: str) -> dict[str, str]:
