@@ -11,6 +11,7 @@ from rpdr.trajectory import Track
 _LEAST_VIEW = 12.0  # m across
 _MARGIN = 0.12  # of the view's longer side
 _WHOLE_PLAN_RATIO = 2.0  # a plan up to this many times as wide as the walk is shown whole
+_MOST_WAYPOINTS = 80  # a truth with more points is drawn as a line alone
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +24,10 @@ class Scene:
     radius: Floats
     unmatched: Points | None
     truth: TruePath | None  # always with levels
-    levels: list[int]  # those visited
+    waypoints: bool  # whether the truth's points are few enough to mark
+    candidates: Points  # other starts that fit about as well
+    candidate_levels: Integers
+    levels: list[int]  # those that the track or the truth visits
     view: tuple[float, float, float, float]  # west, south, east, north
     north: str | None  # the label of the arrow that points up; None where north is unknown
     summary: str
@@ -35,12 +39,15 @@ def scene_of(track: Track, truth: TruePath | None = None) -> Scene:
     path = start + np.vstack([[0, 0], np.column_stack([track.x, track.y])])
     level = np.r_[track.level[:1], track.level] if len(track) else np.array([_idle_level(track, truth)])
     t = np.r_[track.start_time, track.t]
-    if truth is not None:
-        known = truth.level is not None and track.floorplan is not None
-        truth = TruePath(truth.t, start + truth.points, truth.level if known else levels_at(truth.t, t, level))
     unmatched = None if track.unmatched is None else start + np.vstack([[0, 0], track.unmatched])
-    levels = sorted(set(level.tolist()))
-    shown = [path, *([] if truth is None else [truth.points]), *([] if unmatched is None else [unmatched])]
+    candidates = np.reshape(track.candidates if track.floorplan else (), (-1, 3))
+    elsewhere = track.floorplan.frame.to_local(candidates[:, :2]) if track.floorplan else candidates[:, :2]
+    shown, levels = [path, elsewhere, path if unmatched is None else unmatched], set(level.tolist())
+    if truth is not None:
+        true_level = levels_at(truth.t, t, level) if truth.level is None else truth.level
+        truth = TruePath(truth.t, start + truth.points, true_level)
+        shown.append(truth.points)
+        levels |= set(true_level.tolist())
     return Scene(
         t=t,
         path=path,
@@ -48,7 +55,10 @@ def scene_of(track: Track, truth: TruePath | None = None) -> Scene:
         radius=np.r_[0.0, track.radius],
         unmatched=unmatched,
         truth=truth,
-        levels=levels,
+        waypoints=truth is not None and len(truth.t) <= _MOST_WAYPOINTS,
+        candidates=elsewhere,
+        candidate_levels=candidates[:, 2].astype(int),
+        levels=sorted(levels),
         view=_view(np.vstack(shown), _plan_corners(track, levels)),
         north=_north(track),
         summary=_summary(track),
@@ -58,12 +68,12 @@ def scene_of(track: Track, truth: TruePath | None = None) -> Scene:
 
 def _idle_level(track: Track, truth: TruePath | None) -> int:
     """Which level to show when no step says."""
-    if truth is not None and truth.level is not None and len(truth.level):
+    if truth is not None and truth.level is not None:
         return int(truth.level[0])
     return min(track.floorplan.levels, key=abs) if track.floorplan else 0
 
 
-def _plan_corners(track: Track, levels: list[int]) -> Points:
+def _plan_corners(track: Track, levels: set[int]) -> Points:
     plan = {} if track.floorplan is None else track.floorplan.levels
     return np.reshape([plan[level].walkable.bounds for level in levels if level in plan], (-1, 2))
 
@@ -83,7 +93,7 @@ def _view(points: Points, plan_corners: Points) -> tuple[float, float, float, fl
 def _north(track: Track) -> str | None:
     if track.floorplan is not None:
         return "N" if track.floorplan.frame.north_known else None
-    if not getattr(track, "north_known", True):
+    if not track.north_known or _notice(track):
         return None
     return "N" if track.origin is not None else "magnetic N"
 
