@@ -1,46 +1,118 @@
 """Place a whole walk at once."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from rpdr import geo
+from rpdr.arrays import Floats
+from rpdr.matching.drift import Drift
+from rpdr.matching.fixes import Fix, local_fixes, screen_fixes
+from rpdr.matching.gps import ANYWHERE, GpsFilter
+from rpdr.matching.height import heights
+from rpdr.matching.model import MODEL, Estimate, Move, moves_of
+from rpdr.matching.placement import FIXES_UNPLACED, NO_HEADING, NO_NORTH, Placement, rows_of, track_of
 from rpdr.matching.prior import Prior
-from rpdr.recording import Recording
+from rpdr.matching.setting import Setting, bearings_for, setting_of
+from rpdr.recording import Fixes, Recording
 from rpdr.trajectory import Steps, Track
+
+_REJECTED_SHARE = 0.2  # of the fixes; to ignore more deserves a warning
+_MOST_EARLY = 60.0  # s before or after the recording within which a fix still tells of its ends
 
 
 def locate(steps: Steps, recording: Recording, prior: Prior) -> Track:
     """The track that `steps` make, given what is known of their place."""
-    plan, place, start = prior.floorplan, prior.start, np.zeros((1, 2))
-    if plan is not None:
-        place = plan.frame.origin
-        if prior.start is not None:
-            start = plan.frame.to_local(np.array([prior.start], dtype=float))
-    elif place is None and prior.fixes is not None and len(prior.fixes.t):
-        place = (float(prior.fixes.lon[0]), float(prior.fixes.lat[0]))
-    direction = steps.direction
-    if place is not None and steps.reference == "magnetic":
-        direction = direction - geo.declination(place, recording.epoch)
-    if prior.start_heading is not None and len(steps):
-        direction = direction - direction[0] + geo.direction_of(prior.start_heading)
-    xy = np.cumsum(steps.length[:, None] * np.column_stack([np.cos(direction), np.sin(direction)]), axis=0)
-    lon, lat = (None, None) if place is None else geo.to_lonlat(xy + start, place)
-    return Track(
-        steps.t,
-        xy[:, 0],
-        xy[:, 1],
-        np.zeros(len(steps)) if steps.rise is None else np.cumsum(steps.rise),
-        lon,
-        lat,
-        steps.length,
-        geo.heading_of(direction),
-        np.full(len(steps), prior.level or 0),
-        1 + 0.2 * np.cumsum(steps.length),
-        warnings=(*recording.warnings, *steps.warnings),
-        start_time=float(recording.t[0]) if len(recording.t) else 0.0,
-        duration=recording.duration,
-        epoch=recording.epoch,
-        origin=None if place is None else tuple(float(v[0]) for v in geo.to_lonlat(start, place)),
-        plan_origin=None if plan is None else (float(start[0, 0]), float(start[0, 1])),
-        floorplan=plan,
-        files=recording.files,
-    )
+    setting = setting_of(prior, steps.reference)
+    fixes, warnings = _usable_fixes(prior.fixes, recording, setting)
+    if fixes is not None and setting.place is None:
+        best = int(np.argmin(fixes.accuracy))
+        setting = replace(setting, place=(float(fixes.lon[best]), float(fixes.lat[best])))
+    height = _heights(steps, recording)
+    corrected = bool(np.isfinite(steps.direction).any())
+    if corrected:
+        steps = bearings_for(prior, setting, _date(recording)).turned(steps)
+        corrected = setting.plan is not None or fixes is not None
+
+    if corrected:
+        began = min(recording.t[0], steps.t[0]) if len(recording.t) else steps.t[0]
+        moves = moves_of(steps, None if height is None else np.diff(height, prepend=0.0), began)
+        believed, doubts = _believed(fixes, moves, setting)
+        if setting.plan is None:
+            placement = _by_fixes(steps, moves, believed, setting)
+        else:
+            from rpdr.matching.mapped import by_plan
+
+            placement = by_plan(moves, believed, setting, prior.matcher, prior.seed)
+        warnings += doubts
+    else:
+        placement = _by_start(steps, setting)
+    if height is not None and not placement.heights_known:
+        placement.rows[:, Estimate._fields.index("height")] = height
+    placement = replace(placement, warnings=(*warnings, *placement.warnings))
+    return track_of(placement, steps, recording, setting, corrected)
+
+
+def _by_start(steps: Steps, setting: Setting) -> Placement:
+    start, zeros = setting.start or (0.0, 0.0), np.zeros(len(steps))
+    walked = np.cumsum(steps.displacement, axis=0)
+    radius = Drift(setting.heading, setting.place is not None).radii(steps)
+    x, y = (walked + start).T
+    rows = np.column_stack([x, y, zeros, steps.length, steps.direction, zeros + setting.levels[0], radius])
+    if np.isnan(walked).any():
+        return Placement(start, rows, False, (NO_HEADING,))
+    known = setting.heading.known
+    return Placement(start, rows, known, () if known or not len(steps) else (NO_NORTH,))
+
+
+def _by_fixes(steps: Steps, moves: list[Move], fixes: list[list[Fix]], setting: Setting) -> Placement:
+    if not any(fixes):
+        return _by_start(steps, setting)
+    gps = GpsFilter((0.0, 0.0), ANYWHERE if setting.start is None else MODEL.start, setting.heading)
+    first, estimates = gps.smooth(moves, fixes)
+    if gps.north_found:
+        return Placement(setting.start or (first.x, first.y), rows_of(estimates), True)
+    # Fixes at one spot give the place but not the bearing: keep the walk's shape, and hang it there.
+    alone = _by_start(steps, setting)
+    if setting.start is not None:
+        return alone
+    k = next(k for k, seen in enumerate(fixes) if seen)
+    fix = fixes[k][0]
+    shift = (fix.x, fix.y) - alone.rows[k, :2] + (1 - moves[k].share_done(fix.t)) * steps.displacement[k]
+    alone.rows[:, :2] += shift
+    alone.rows[:, -1] = np.hypot(2 * np.hypot(*(alone.rows[:, :2] - (fix.x, fix.y)).T), 2 * fix.sigma)
+    return replace(alone, start=(float(shift[0]), float(shift[1])))
+
+
+def _usable_fixes(fixes: Fixes | None, recording: Recording, setting: Setting) -> tuple[Fixes | None, tuple[str, ...]]:
+    if fixes is None or not len(fixes.t):
+        return None, ()
+    if setting.plan is not None and setting.place is None:
+        return None, (FIXES_UNPLACED,)
+    columns = np.array([fixes.t, fixes.lon, fixes.lat, fixes.accuracy], dtype=float)
+    first, last = recording.t[[0, -1]] if len(recording.t) else (-np.inf, np.inf)
+    usable = np.isfinite(columns).all(axis=0) & (columns[0] > first - _MOST_EARLY) & (columns[0] < last + _MOST_EARLY)
+    if not usable.any():
+        return None, ("the fixes were ignored, since none falls within the recording; give their times on its clock",)
+    return Fixes(*columns[:, usable]), ()
+
+
+def _believed(fixes: Fixes | None, moves: list[Move], setting: Setting) -> tuple[list[list[Fix]], tuple[str, ...]]:
+    if fixes is None or setting.place is None:
+        return [[] for _ in moves], ()
+    believed = screen_fixes(moves, local_fixes(fixes, setting.place), setting.start)
+    ignored = len(fixes.t) - sum(map(len, believed))
+    if ignored > _REJECTED_SHARE * len(fixes.t):
+        return believed, (
+            f"{ignored} of {len(fixes.t)} fixes were ignored, as too coarse or out of the walker's reach",
+        )
+    return believed, ()
+
+
+def _heights(steps: Steps, recording: Recording) -> Floats | None:
+    if steps.rise is not None:
+        return np.cumsum(steps.rise)
+    return None if recording.pressure is None else heights(recording.t, recording.pressure, steps.t)
+
+
+def _date(recording: Recording) -> float | None:
+    return None if recording.epoch is None or not len(recording.t) else recording.epoch + float(recording.t[0])

@@ -1,0 +1,203 @@
+"""A search of the whole floorplan for the walk: a conditional random field, decoded by beam Viterbi."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rpdr.arrays import Floats, Integers, Points
+from rpdr.matching.fixes import Fix
+from rpdr.matching.model import MODEL, Model, Move
+from rpdr.matching.terrain import UNLIKELY, WALL, Terrain, cells_at, ground_costs
+from rpdr.matching.viterbi import MARGIN, STATE, Lattice, Leg, States, expand
+
+LEG_LENGTH = 2.0  # m walked in one move of the search
+TEMPERATURE = 1.5  # costs are divided by this to give probabilities: the best path alone overstates its case
+_SPACING = 0.7  # m between nodes: less than a door
+_MOST_NODES = 300_000  # beyond this the lattice is coarsened
+_TURN_STEP = math.radians(6)
+_TURNS_EACH_WAY = 6  # of the compass
+_TURN_SIGMA = 0.5  # rad; each leg pays for its bias as if for an error of this size
+_FIRST_BEAM, _LAST_BEAM, _BEAM_FADING = 120_000, 6_000, 0.9  # states kept; per leg
+_SLIP = 0.3  # m per leg, on top of the steps' own errors
+_UNLIKELY_START = 3.0  # cost
+_FIX_OUTLIER = 8.0  # the greatest cost of one fix
+_FORGET_EVERY = 25  # legs
+
+
+class Whereabouts(NamedTuple):
+    """Places where the walker may be."""
+
+    points: Points
+    level: Integers
+    turn: Floats | None  # rad to add to the steps' directions there, where that was found
+    probability: Floats
+    sigma: float  # m around each point
+
+    @classmethod
+    def at(cls, x: float, y: float, level: int, sigma: float, turn: float | None = None) -> Whereabouts:
+        turns = None if turn is None else np.array([turn])
+        return cls(np.array([[x, y]]), np.array([level]), turns, np.ones(1), sigma)
+
+    @classmethod
+    def on_levels(cls, x: float, y: float, levels: Sequence[int], sigma: float) -> Whereabouts:
+        """One place on any of `levels`, of which the first is twice as likely as another."""
+        odds = np.r_[2.0, np.ones(len(levels) - 1)]
+        return cls(np.tile([x, y], (len(levels), 1)), np.array(levels), None, odds / odds.sum(), sigma)
+
+
+class Routes(NamedTuple):
+    """Paths through the graph, the best first. Each has its start, and then the end of every leg."""
+
+    points: Floats  # (routes, legs + 1, 2)
+    level: Integers  # (routes, legs + 1)
+    turn: Floats
+    breaches: Integers  # so far
+    probability: Floats  # (routes,)
+
+
+def leg_of(moves: Sequence[Move]) -> Leg:
+    displacement = sum((cmath.rect(move.length, move.direction) for move in moves), 0j)
+    along = math.hypot(_SLIP, *(move.length_sigma for move in moves), MODEL.scale * abs(displacement))
+    across = math.hypot(_SLIP, *(move.length * move.direction_sigma for move in moves))
+    return Leg(displacement, along, across, float(sum(move.rise for move in moves)), len(moves))
+
+
+def is_leg(moves: Sequence[Move]) -> bool:
+    return sum(move.length for move in moves) >= LEG_LENGTH
+
+
+def legs_of(moves: Iterable[Move]) -> list[Leg]:
+    legs, gathered = [], []
+    for move in moves:
+        gathered.append(move)
+        if is_leg(gathered):
+            legs.append(leg_of(gathered))
+            gathered = []
+    return [*legs, leg_of(gathered)] if gathered else legs
+
+
+class Search:
+    """near: x, y and a distance within which the walk starts; None for anywhere."""
+
+    def __init__(
+        self,
+        terrain: Terrain,
+        any_heading: bool,
+        model: Model = MODEL,
+        near: tuple[float, float, float] | None = None,
+        levels: Sequence[int] | None = None,
+        remember: bool = False,
+    ) -> None:
+        self._terrain, self._model, self._costs = terrain, model, ground_costs(terrain, model)
+        self._lattice = _lattice(terrain, any_heading)
+        self._beam = float(_FIRST_BEAM)
+        self.states = self._starts(near, levels)
+        self._history: list[States] | None = [] if remember else None
+
+    @property
+    def lawful(self) -> bool:
+        """Whether the best path crosses no wall."""
+        return bool(self.states["breaches"][0] == 0)
+
+    def advance(self, leg: Leg, fixes: Sequence[Fix] = ()) -> None:
+        found = np.empty(4 * len(self.states) + _LAST_BEAM, dtype=STATE)
+        found = found[: expand(self.states, found, leg, self._lattice, self._terrain, self._costs, self._model)]
+        for fix in fixes:
+            misfit = ((self._points(found) - (fix.x, fix.y)) ** 2).sum(axis=1) / (fix.sigma**2 + LEG_LENGTH**2)
+            found["cost"] += fix.news * np.minimum(misfit / 2, _FIX_OUTLIER)
+        if self._history is not None:
+            self._history.append(self.states)
+        self._beam = max(_LAST_BEAM, _BEAM_FADING * self._beam)
+        self.states = _best(found, int(self._beam))
+        if self._history and len(self._history) % _FORGET_EVERY == 0:
+            _forget_dead_ends([*self._history, self.states], self._history)
+
+    def whereabouts(self) -> Whereabouts:
+        """Where the legs so far may have led."""
+        states = self.states
+        spare = np.column_stack([states["spare_x"], states["spare_y"]]) / 2
+        turn, probability = self._lattice.turns[states["turn"]], _probability(states["cost"])
+        return Whereabouts(self._points(states) + spare, states["level"], turn, probability, self._lattice.spacing)
+
+    def routes(self, count: int, apart: float) -> Routes:
+        """The best paths to places about `apart` metres from one another. Needs `remember`."""
+        nodes = max(1, round(apart / self._lattice.spacing))
+        places = np.column_stack([self.states["level"], self.states["row"] // nodes, self.states["column"] // nodes])
+        trail = [self.states[np.sort(np.unique(places, axis=0, return_index=True)[1])[:count]]]
+        for states in reversed(self._history or []):
+            trail.append(states[trail[-1]["parent"]])
+        paths = np.stack(trail[::-1], axis=1)
+        turn, probability = self._lattice.turns[paths["turn"]], _probability(trail[0]["cost"])
+        return Routes(self._points(paths), paths["level"], turn, paths["breaches"], probability)
+
+    def _points(self, states: States) -> Points:
+        nodes = np.stack([states["column"], states["row"]], axis=-1)
+        return (nodes + 0.5) * self._lattice.spacing + (self._terrain.west, self._terrain.south)
+
+    def _starts(self, near: tuple[float, float, float] | None, allowed: Sequence[int] | None) -> States:
+        lattice, levels = self._lattice, len(self._terrain.elevations)
+        nodes = np.zeros(levels * lattice.rows * lattice.columns, dtype=STATE)
+        nodes["level"], nodes["row"], nodes["column"] = np.indices((levels, lattice.rows, lattice.columns)).reshape(
+            3, -1
+        )
+        if allowed is not None:
+            nodes = nodes[np.isin(nodes["level"], allowed)]
+        cells = cells_at(self._terrain, nodes["level"], self._points(nodes))
+        nodes["cost"] = _UNLIKELY_START * (cells == UNLIKELY)
+        nodes = nodes[cells > WALL] if (cells > WALL).any() else nodes
+        if near is not None:
+            distance = np.hypot(*(self._points(nodes) - near[:2]).T)
+            nodes = nodes[distance <= distance.min() + near[2]]
+        # Neighbouring starts soon reach the same states, so where there are too many a sparser set will do.
+        stride = 1 + int(math.sqrt(len(nodes) * len(lattice.turns) / (2 * _FIRST_BEAM)))
+        nodes = nodes[
+            (nodes["row"] % stride == nodes["row"][0] % stride)
+            & (nodes["column"] % stride == nodes["column"][0] % stride)
+        ]
+        states = np.repeat(nodes, len(lattice.turns))
+        states["turn"] = np.tile(np.arange(len(lattice.turns)), len(nodes))
+        states["cost"] += 4 * lattice.turn_costs[states["turn"]]
+        return _best(states, len(states))
+
+
+def _lattice(terrain: Terrain, any_heading: bool) -> Lattice:
+    levels, height, width = terrain.cells.shape
+    spacing = max(_SPACING, terrain.size * math.sqrt(levels * height * width / _MOST_NODES))
+    if any_heading:
+        turns = np.arange(-np.pi, np.pi - 1e-6, _TURN_STEP)
+        turn_costs = np.zeros(len(turns))
+    else:
+        turns = _TURN_STEP * np.arange(-_TURNS_EACH_WAY - 1, _TURNS_EACH_WAY + 1)
+        turn_costs = (turns / _TURN_SIGMA) ** 2 / 2
+        turn_costs[0] = 2 * MARGIN  # closes the way round from one extreme to the other
+    rows, columns = (math.ceil(count * terrain.size / spacing) for count in (height, width))
+    return Lattice(spacing, rows, columns, turns, turn_costs)
+
+
+def _best(states: States, count: int) -> States:
+    """At most `count` states within the margin, the best first, with its cost made 0."""
+    cost = states["cost"] - states["cost"].min()
+    order = np.argsort(cost)[: min(count, int((cost <= MARGIN).sum()))]
+    states = states.take(order)
+    states["cost"] = cost[order]
+    return states
+
+
+def _probability(cost: Floats) -> Floats:
+    odds = np.exp((cost.min() - cost.astype(float)) / TEMPERATURE)
+    return odds / odds.sum()
+
+
+def _forget_dead_ends(layers: list[States], history: list[States]) -> None:
+    """Keep of `history` only the states from which the last of `layers` descends, so that memory stays small."""
+    for k in range(len(history) - 1, -1, -1):
+        ancestors, renumbered = np.unique(layers[k + 1]["parent"], return_inverse=True)
+        if len(ancestors) == len(layers[k]) and k < len(history) - _FORGET_EVERY:
+            return
+        layers[k + 1]["parent"] = renumbered
+        layers[k] = history[k] = layers[k][ancestors]

@@ -1,0 +1,64 @@
+"""Dead reckoning with nothing to correct it, and how far off it may be by now."""
+
+import math
+
+import numpy as np
+
+from rpdr.arrays import Floats, compiled
+from rpdr.matching.model import MODEL, Heading, Model
+from rpdr.trajectory import Steps
+
+_RADIUS_PER_RMS = 1.55  # 90% of a Gaussian lie within 1.52 (round) to 1.64 (flat) times its RMS distance
+_UNHELD_BIAS = 0.2  # rad; stands in for the bias when the gyroscope alone holds the heading
+
+
+class Drift:
+    """The radius of an uncorrected track, carried from one batch of steps to the next."""
+
+    def __init__(self, heading: Heading, on_earth: bool, model: Model = MODEL) -> None:
+        self._model = model
+        self._bias = math.hypot(model.bias if heading.held else _UNHELD_BIAS, heading.sigma if heading.known else 0.0)
+        self._anywhere_around = on_earth and not heading.known  # elsewhere, y may point along any bearing
+        self._walked = np.zeros(2)
+        self._levers = np.zeros(4, dtype=np.complex128)
+        self._variance = 2 * model.start**2
+
+    def radii(self, steps: Steps) -> Floats:
+        if not len(steps):
+            return np.empty(0)
+        model, ones = self._model, np.ones(len(steps))
+        sigmas = np.column_stack(
+            [self._bias * ones, model.wander * ones, model.gait * steps.direction_sigma, model.scale * ones]
+        )
+        spans = np.array([model.bias_span, model.wander_span, model.gait_span, model.scale_span])
+        fading = np.exp(-steps.length[:, None] / spans)
+        effects = sigmas * (steps.length * np.exp(1j * steps.direction))[:, None]
+        white = (
+            (model.direction_noise * steps.direction_sigma * steps.length) ** 2
+            + (model.length_noise * steps.length_sigma) ** 2
+            + 2 * model.jitter**2
+        )
+        variance = self._variance + np.cumsum(white + _variance_added(effects, fading, self._levers))
+        self._variance = variance[-1]
+        radius = _RADIUS_PER_RMS * np.exp(model.roughness**2) * np.sqrt(variance)
+        if not self._anywhere_around:
+            return radius
+        walked = self._walked + np.cumsum(steps.displacement, axis=0)
+        self._walked = walked[-1]
+        return np.hypot(radius, 2 * np.hypot(*walked.T))
+
+
+@compiled
+def _variance_added(effects: np.ndarray, fading: Floats, levers: np.ndarray) -> Floats:
+    """What each step adds to the position's variance through errors that it shares with earlier steps.
+
+    effects: (n, errors) the displacement, as east + i·north, that one standard deviation of each error causes.
+    levers: the earlier effects, faded; updated. Walking back undoes an error, so a step may add less than nothing.
+    """
+    added = np.zeros(len(effects))
+    for k in range(len(effects)):
+        for j in range(len(levers)):
+            effect, lever = effects[k, j], levers[j] * fading[k, j]
+            added[k] += (effect.conjugate() * (effect + 2 * lever)).real
+            levers[j] = lever + effect
+    return added

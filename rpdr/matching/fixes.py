@@ -1,0 +1,162 @@
+"""Which fixes to believe: the longest chain of them that the walker could have walked."""
+
+import cmath
+import math
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from rpdr import geo
+from rpdr.arrays import Floats
+from rpdr.matching.model import Move
+from rpdr.recording import Fixes
+
+_ACCURACY_PER_SIGMA = 1.51  # the radius that holds 68% of a round Gaussian
+_FINEST = 0.1  # m; no fix is taken to be better
+_INDOORS = 25.0  # m of accuracy beyond which a fix is not from satellites, and is dropped if there are better ones
+_MEMORY = 120  # earlier fixes that a new one may follow on from
+_JUMP = 25.0  # fixes in a row that it takes to believe a place that the walker could not have reached
+_START_SUPPORT = 10.0  # a given start counts as this many fixes
+_REACH_PER_METRE = 1.4  # allows for steps measured short
+_REACH_PER_SECOND = 0.2  # m/s; allows for movement without steps
+_STUCK_AFTER = 25.0  # m walked away, while the fixes moved less than
+_STUCK_SHARE = 0.25  # of that: a receiver that has lost the sky repeats its last position
+_INDEPENDENT_AFTER = 15.0  # s between fixes for their errors to be unrelated
+
+
+class Fix(NamedTuple):
+    """A believed fix, in local metres."""
+
+    t: float
+    x: float
+    y: float
+    sigma: float  # m per axis
+    news: float  # 0 to 1: how much it tells that the fix before it did not
+    jump: bool  # whether it is out of reach of the fix before it
+
+
+class _Link(NamedTuple):
+    t: float
+    place: complex
+    sigma: float
+    reckoned: complex  # by dead reckoning, at the time
+    walked: float
+    support: float  # the length of the best chain that ends here
+    number: int
+    follows: int  # the number of the link before it in that chain, or -1
+
+
+class FixScreen:
+    """Judges fixes as they come, by a Viterbi search over chains of them."""
+
+    def __init__(self, start: tuple[float, float] | None) -> None:
+        self._links: deque[_Link] = deque(maxlen=_MEMORY)
+        self._reckoned, self._walked = 0j, 0.0
+        self._finest = np.inf
+        self._believed: _Link | None = None
+        if start is not None:
+            self._believed = _Link(math.nan, complex(*start), _FINEST, 0j, 0.0, _START_SUPPORT, 0, -1)
+            self._links.append(self._believed)
+
+    def believed(self, move: Move, rows: Floats) -> list[Fix]:
+        """Of the `local_fixes` rows since the previous step, those that end the best chain so far."""
+        found = []
+        for link in self.links(move, rows):
+            if self._believed is None or link.support >= self._believed.support:
+                found.append(_as_fix(link, self._believed))
+                self._believed = link
+        return found
+
+    def links(self, move: Move, rows: Floats) -> list[_Link]:
+        step = cmath.rect(move.length, move.direction)
+        if self._believed is not None and math.isnan(self._believed.t):  # the start, whose time is known only now
+            self._links[0] = self._believed = self._believed._replace(t=move.t - move.pause)
+        found = []
+        for t, x, y, accuracy in rows.tolist():
+            self._finest = min(self._finest, accuracy)
+            if accuracy <= _coarsest(self._finest):
+                done, sigma = move.share_done(t), max(accuracy, _FINEST) / _ACCURACY_PER_SIGMA
+                reckoned, walked = self._reckoned + done * step, self._walked + done * move.length
+                self._links.append(self._chained(_Link(t, complex(x, y), sigma, reckoned, walked, 1.0, 0, -1)))
+                found.append(self._links[-1])
+        self._reckoned += step
+        self._walked += move.length
+        return found
+
+    def _chained(self, link: _Link) -> _Link:
+        if not self._links:
+            return link
+        link = link._replace(number=self._links[-1].number + 1)
+        if _stuck_since(link, self._links) is not None:
+            return link._replace(support=-np.inf)
+        for earlier in sorted(self._links, key=lambda other: -other.support):
+            support = earlier.support + 1 - (0 if _reachable(link, earlier) else _JUMP)
+            if support >= link.support:
+                link = link._replace(support=support, follows=earlier.number)
+            if earlier.support + 1 <= link.support:
+                break
+        return link
+
+
+def screen_fixes(moves: list[Move], rows: Floats, start: tuple[float, float] | None) -> list[list[Fix]]:
+    """The believed fixes of each step, with hindsight."""
+    rows = rows[rows[:, 3] <= _coarsest(rows[:, 3].min(initial=np.inf))]
+    screen = FixScreen(start)
+    batches = np.split(rows, np.searchsorted(rows[:, 0], [move.t for move in moves[:-1]], side="right"))
+    linked = [(k, link) for k, move in enumerate(moves) for link in screen.links(move, batches[k])]
+    links = [link for _, link in linked]
+    stuck: set[int] = set()
+    for i, link in enumerate(links):
+        if link.support == -np.inf and (since := _stuck_since(link, links[max(0, i - _MEMORY) : i])) is not None:
+            stuck.update(range(since + 1, link.number))
+    by_number, chain = {link.number: link for link in links}, set()
+    last = max(links, key=lambda link: link.support, default=None)
+    while last is not None:
+        chain.add(last.number)
+        last = by_number.get(last.follows)
+    believed: list[list[Fix]] = [[] for _ in moves]
+    previous = None
+    for k, link in linked:
+        if link.number in chain and link.number not in stuck:
+            believed[k].append(_as_fix(link, previous))
+            previous = link
+    return believed
+
+
+def local_fixes(fixes: Fixes, place: tuple[float, float]) -> Floats:
+    """(n, 4) rows of t, x, y and accuracy, in order of time."""
+    rows = np.column_stack([fixes.t, geo.to_metres(fixes.lon, fixes.lat, place), fixes.accuracy])
+    rows = rows[np.isfinite(rows).all(axis=1)]
+    return rows[np.argsort(rows[:, 0], kind="stable")]
+
+
+def _coarsest(finest: float) -> float:
+    return max(_INDOORS, 2 * finest)
+
+
+def _reachable(link: _Link, earlier: _Link) -> bool:
+    reach = _REACH_PER_METRE * (link.walked - earlier.walked) + _REACH_PER_SECOND * abs(link.t - earlier.t)
+    return abs(link.place - earlier.place) <= reach + 2 * (link.sigma + earlier.sigma)
+
+
+def _stuck_since(link: _Link, earlier: deque[_Link] | list[_Link]) -> int | None:
+    """The number of the fix since which an unbroken stream of fixes has stood still while the walker moved on."""
+    later = link
+    for other in reversed(earlier):
+        away = abs(link.reckoned - other.reckoned)
+        if later.t - other.t > _INDEPENDENT_AFTER or abs(link.place - other.place) > _STUCK_SHARE * _STUCK_AFTER:
+            return None
+        if away > _STUCK_AFTER:
+            return other.number
+        later = other
+    return None
+
+
+def _as_fix(link: _Link, previous: _Link | None) -> Fix:
+    news, jump = 1.0, False
+    if previous is not None:
+        jump = not _reachable(link, previous)
+        if previous.sigma / 2 < link.sigma < 2 * previous.sigma:  # else it is from another source
+            news = min(1.0, abs(link.t - previous.t) / _INDEPENDENT_AFTER)
+    return Fix(link.t, link.place.real, link.place.imag, link.sigma, news, jump)

@@ -1,0 +1,92 @@
+"""How dead reckoning errs and how people move through buildings: the one model behind every matcher.
+
+A step's true direction and length differ from the measured ones by white noise and by four errors that fade over a
+distance walked (first-order Gauss-Markov): the heading bias, the compass's local wander, the misreading of the gait,
+and the length scale. The gait's error and the white noise grow with the step's own standard deviations, so one model
+serves every method. Costs are negative log likelihoods. evaluation/fitting/matching.py chose the values.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rpdr.arrays import Floats
+from rpdr.trajectory import Steps
+
+STEP_SECONDS = 1.0  # a step takes at most this long; before that the walker stood still
+NORTH_WALK = 0.006  # rad per √m by which a heading drifts when no compass holds it
+RADIUS_SHARE = 0.9  # of true positions that a radius holds
+
+
+class Model(NamedTuple):
+    bias: float = 0.10  # rad
+    bias_span: float = 300.0  # m
+    wander: float = 0.10  # rad
+    wander_span: float = 15.0  # m
+    gait: float = 0.5  # in units of the step's direction_sigma
+    gait_span: float = 5.0  # m
+    direction_noise: float = 0.5  # in units of the step's direction_sigma
+    scale: float = 0.10  # of the logarithm of the length
+    scale_span: float = 100.0  # m
+    length_noise: float = 1.0  # in units of the step's length_sigma
+    jitter: float = 0.08  # m per step, in any direction
+    roughness: float = 0.3  # spread of the logarithm of a factor on all these: some walks are much worse than others
+    start: float = 0.4  # m by which a given start is off, per axis
+    breach: float = 12.0  # cost of crossing a wall, or of changing level away from stairs and lifts
+    outside: float = 0.3  # cost per m beyond the building
+    unlikely: float = 0.6  # cost per m deep in a shop or a room with no door
+    unlikely_depth: float = 1.5  # m into one at which that cost is reached
+    brushing: float = 0.3  # cost per m along a wall
+    brushing_depth: float = 0.6  # m from the wall at which that cost ends
+    alignment: float = 0.3  # reward per m for walking parallel or square to the walls nearby
+    radius_gain: float = 1.1  # on the particles' spread
+    radius_floor: float = 1.0  # m of error that the particles cannot know of, such as the plan's own
+
+
+MODEL = Model()
+
+
+class Heading(NamedTuple):
+    """How far the steps' directions can be trusted in the local frame."""
+
+    sigma: float  # rad by which they may all be turned, on top of the model's errors; infinite for any angle
+    held: bool  # whether a compass keeps them from drifting
+
+    @property
+    def known(self) -> bool:
+        return self.sigma < np.inf
+
+
+class Move(NamedTuple):
+    """One step, with its direction taken from the plan's east where that is known."""
+
+    t: float
+    pause: float  # s since the previous step
+    length: float
+    direction: float
+    length_sigma: float
+    direction_sigma: float
+    rise: float  # m since the previous step; NaN with no barometer
+
+    def share_done(self, t: float) -> float:
+        """How much of the step lies behind the walker at time `t`."""
+        return min(1.0, max(0.0, 1 - (self.t - t) / max(min(self.pause, STEP_SECONDS), 1e-3)))
+
+
+class Estimate(NamedTuple):
+    """Where one step ended, in local metres."""
+
+    x: float
+    y: float
+    height: float  # m
+    length: float
+    direction: float
+    level: int  # an index into the plan's levels, from the lowest
+    radius: float
+
+
+def moves_of(steps: Steps, rise: Floats | None, previous_time: float) -> list[Move]:
+    pause = np.diff(steps.t, prepend=previous_time)
+    rise = np.full(len(steps), np.nan) if rise is None else rise
+    columns = (steps.t, pause, steps.length, steps.direction, steps.length_sigma, steps.direction_sigma, rise)
+    return [Move(*row) for row in np.column_stack(columns).astype(float).tolist()]
