@@ -1,0 +1,67 @@
+"""What an output folder already holds, so that a run can take up where the last one stopped."""
+
+import json
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from rpdr.batch.jobs import Job, Outcome, digest_of, digest_of_bytes
+from rpdr.errors import OutputError
+from rpdr.files import atomic_output
+
+JOURNAL = ".rpdr-batch.jsonl"
+VERSION = 1
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One finished walk: a line of the journal. A later line for the same output replaces it."""
+
+    walk: str
+    output: str
+    stamp: str  # the job's
+    read: dict[str, str | None]  # the outcome's
+    written: str  # the output's digest
+    figures: dict[str, Any]
+    version: int = VERSION
+
+    def holds(self, folder: Path, job: Job) -> bool:
+        """Whether tracking the walk again would write what is already there."""
+        return (
+            self.stamp == job.stamp
+            and digest_of(folder / self.output) == self.written
+            and all(digest_of(Path(name)) == digest for name, digest in self.read.items())
+        )
+
+
+def read_journal(folder: Path) -> dict[str, Entry]:
+    """The entries by output."""
+    path = folder / JOURNAL
+    try:
+        lines = path.read_bytes().splitlines()
+    except OSError:
+        return {}
+    entries = {}
+    for line in lines:
+        try:
+            fields = json.loads(line)
+            if fields["version"] > VERSION:
+                raise OutputError(f"{path}: a newer rpdr wrote this folder; upgrade rpdr, or choose another --out")
+            entries[fields["output"]] = Entry(**fields)
+        except (ValueError, TypeError, KeyError):
+            continue  # a line cut short costs only that walk's time
+    return entries
+
+
+def store(folder: Path, job: Job, outcome: Outcome) -> None:
+    """Write a track, then the line that vouches for it."""
+    target = folder / job.output
+    entry = Entry(str(job.walk), job.output, job.stamp, outcome.read, digest_of_bytes(outcome.content), outcome.figures)
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with atomic_output(target, [*job.inputs, *outcome.read]) as draft:
+            draft.write_bytes(outcome.content)
+        with (folder / JOURNAL).open("a", encoding="utf-8") as journal:
+            journal.write("\n" + json.dumps(asdict(entry)))  # the break comes first, to end a line that was cut short
+    except OSError as error:
+        raise OutputError(f"{target}: cannot be written ({error.strerror}); choose another --out") from error
