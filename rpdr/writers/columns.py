@@ -1,20 +1,16 @@
 """A track as named columns and metadata: what every format stores, each in its own way."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import polars as pl
 from numpy.typing import NDArray
 
 from rpdr.arrays import Floats, Points
 from rpdr.geo import heading_of, to_lonlat, to_metres
 from rpdr.trajectory import Track
-
-if TYPE_CHECKING:
-    import polars
 
 FORMAT = "rpdr-track"
 VERSION = 1
@@ -36,10 +32,23 @@ def columns_of(track: Track) -> Columns:
     columns: Columns = {"t": track.t, "x": track.x, "y": track.y, "z": track.z}
     if track.lon is not None and track.lat is not None:
         columns |= {"lon": track.lon, "lat": track.lat}
+    if (own := _plan_coordinates(track)) is not None:
+        columns |= {"plan_x": own[:, 0], "plan_y": own[:, 1]}
     columns |= {"length": track.length, "heading": track.heading, "level": track.level, "radius": track.radius}
     if track.unmatched is not None:
         columns |= {"unmatched_x": track.unmatched[:, 0], "unmatched_y": track.unmatched[:, 1]}
     return {name: np.asarray(values, np.int64 if name == "level" else np.float64) for name, values in columns.items()}
+
+
+def _plan_coordinates(track: Track) -> Points | None:
+    """The positions as the floorplan's own file would give them, unless that is longitude and latitude."""
+    if track.floorplan is None or track.plan_origin is None:
+        return None
+    frame = track.floorplan.frame
+    if frame.origin is not None and np.allclose(frame.to_plan(np.zeros((1, 2))), frame.origin):
+        return None
+    own = frame.to_plan(np.column_stack([track.x, track.y]) + track.plan_origin)
+    return np.where(np.isfinite(own), own, np.nan)
 
 
 def metadata_of(track: Track) -> Metadata:
@@ -53,6 +62,7 @@ def metadata_of(track: Track) -> Metadata:
         "epoch": None if track.epoch is None else float(track.epoch),
         "origin": _pair(track.origin),
         "plan_origin": _pair(track.plan_origin),
+        "north_known": bool(track.north_known),
         "candidates": [[float(x), float(y), int(level)] for x, y, level in track.candidates],
         "warnings": list(track.warnings),
     }
@@ -80,10 +90,8 @@ def columns_from_records(records: list[dict[str, Any]]) -> dict[str, list[Any]]:
     return {name: [record.get(name) for record in records] for name in names}
 
 
-def track_table(track: Track) -> polars.DataFrame:
+def track_table(track: Track) -> pl.DataFrame:
     """One row per step, with a `time` column in UTC where the recording has a date."""
-    import polars as pl
-
     table = pl.DataFrame(columns_of(track))
     if (clock := clock_times(track)) is not None:
         table = table.with_columns(pl.Series("time", clock).dt.replace_time_zone("UTC"))
@@ -97,8 +105,10 @@ def restore(stored: Stored) -> Track:
     """
     metadata = stored.metadata
     t = np.asarray(stored.columns["t"] if stored.columns else [], dtype=float)
-    if t.ndim != 1 or not np.isfinite(t).all() or (np.diff(t) < 0).any():
-        raise ValueError("its times are missing or out of order")
+    if t.ndim != 1 or not np.isfinite(t).all():
+        raise ValueError("a step has no time")
+    if (np.diff(t) < 0).any():
+        raise ValueError("its steps are not sorted by t")
 
     def column(name: str, default: Any = np.nan) -> Floats:
         values = np.asarray(stored.columns.get(name, default), dtype=float)
@@ -137,6 +147,7 @@ def restore(stored: Stored) -> Track:
         epoch=float(metadata["epoch"]) if "epoch" in metadata else None,
         origin=origin,
         plan_origin=_pair(metadata.get("plan_origin")),
+        north_known=bool(metadata.get("north_known", True)),
         candidates=tuple((float(x), float(y), int(level)) for x, y, level in metadata.get("candidates", ())),
         unmatched=pairs("unmatched_x", "unmatched_y"),
     )

@@ -5,15 +5,16 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
+from polars.exceptions import PolarsError
 
 from rpdr.errors import OutputError, RecordingError
 from rpdr.files import PathLike, atomic_output, refuse_to_overwrite
 from rpdr.trajectory import Track
+from rpdr.writers import geojson, markup, tables, tum
 from rpdr.writers.columns import VERSION, Stored, restore
 
 if TYPE_CHECKING:
@@ -24,18 +25,19 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class DataFormat:
-    module: str  # holds `write_<extension>` and `read_<extension>`; imported on first use
+    write: Callable[[Track, Path], None]
+    read: Callable[[Path], Stored]
     needs_place: bool = False  # longitude and latitude
     needs_positions: bool = False  # it has no way to write a step without one
 
 
 DATA_FORMATS = {
-    ".csv": DataFormat("tables"),
-    ".parquet": DataFormat("tables"),
-    ".geojson": DataFormat("geojson", needs_place=True),
-    ".gpx": DataFormat("markup", needs_place=True, needs_positions=True),
-    ".kml": DataFormat("markup", needs_place=True),
-    ".tum": DataFormat("tum", needs_positions=True),
+    ".csv": DataFormat(tables.write_csv, tables.read_csv),
+    ".parquet": DataFormat(tables.write_parquet, tables.read_parquet),
+    ".geojson": DataFormat(geojson.write_geojson, geojson.read_geojson, needs_place=True),
+    ".gpx": DataFormat(markup.write_gpx, markup.read_gpx, needs_place=True, needs_positions=True),
+    ".kml": DataFormat(markup.write_kml, markup.read_kml, needs_place=True),
+    ".tum": DataFormat(tum.write_tum, tum.read_tum, needs_positions=True),
 }
 _PICTURES = (".png", ".svg")
 _REPORTS = (".html",)
@@ -71,14 +73,14 @@ def save_track(track: Track, path: PathLike) -> None:
     else:
         _check_fit(track, path, DATA_FORMATS[extension])
         with atomic_output(path) as draft:
-            _function("write", extension)(track, draft)
+            DATA_FORMATS[extension].write(track, draft)
 
 
 def _check_fit(track: Track, path: PathLike, data_format: DataFormat) -> None:
     if len(track) == 0:
         return
     homeless = data_format.needs_place and track.lon is None
-    if (homeless or data_format.needs_positions) and not np.isfinite(track.x).any():
+    if (homeless or data_format.needs_positions) and not np.isfinite([track.x, track.y]).all():
         raise OutputError(
             f"{path}: this format needs positions, and the recording gave no heading; "
             "save the steps as .csv or .parquet"
@@ -109,10 +111,8 @@ def load_track(path: PathLike) -> Track:
     extension = source.suffix.lower()
     if extension not in DATA_FORMATS:
         raise RecordingError(f"{source}: tracks are not loaded from such files; use {', '.join(DATA_FORMATS)}")
-    from polars.exceptions import PolarsError
-
     try:
-        stored: Stored = _function("read", extension)(source)
+        stored = DATA_FORMATS[extension].read(source)
         if stored.metadata.get("version", VERSION) > VERSION:
             raise RecordingError(
                 f"{source}: this track has format version {stored.metadata['version']}, "
@@ -123,10 +123,15 @@ def load_track(path: PathLike) -> Track:
         return replace(restore(stored), files=(source,))
     except OSError as error:
         raise RecordingError(f"{source}: cannot be read ({error.strerror or error}); check the name") from error
-    except (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, SyntaxError, PolarsError) as error:
+    except (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError, PolarsError) as error:
         cause = f"it has no {error}" if isinstance(error, KeyError) else str(error)[:200]
         raise RecordingError(f"{source}: not a saved track ({cause}); pass a file that rpdr track wrote") from error
 
 
-def _function(verb: str, extension: str) -> Callable[..., Any]:
-    return getattr(import_module(f"rpdr.writers.{DATA_FORMATS[extension].module}"), f"{verb}_{extension[1:]}")
+def is_saved_track(path: PathLike) -> bool:
+    """Whether the file is for `load_track`, as opposed to a recording."""
+    source = Path(path)
+    extension = source.suffix.lower()
+    if extension not in DATA_FORMATS or not os.path.isfile(source):  # noqa: PTH113
+        return False
+    return extension not in (".csv", ".parquet") or tables.has_track_columns(source)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from rpdr.arrays import Points
+from rpdr.readers import read_json
 from rpdr.trajectory import Track
 from rpdr.writers.columns import Stored, columns_from_records, metadata_of, step_records
 
@@ -48,7 +49,7 @@ def geographic_lines(track: Track) -> list[Points]:
 
 
 def read_geojson(path: Path) -> Stored:
-    document = json.loads(path.read_bytes())
+    document = read_json(path)
     steps = []
     for feature in document["features"]:
         properties = feature["properties"] or {}

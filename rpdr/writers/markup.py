@@ -2,10 +2,13 @@
 
 import json
 from pathlib import Path
-from xml.etree.ElementTree import Element, ElementTree, SubElement, indent, parse
+from xml.etree.ElementTree import Element, ElementTree, SubElement, ParseError, fromstring, indent
 
 import numpy as np
 
+from rpdr.errors import RecordingError
+from rpdr.readers import decode_text
+from rpdr.readers.members import file_member
 from rpdr.trajectory import Track
 from rpdr.writers.columns import FORMAT, Stored, columns_from_records, metadata_of, step_records
 from rpdr.writers.geojson import geographic_lines
@@ -24,8 +27,6 @@ def write_gpx(track: Track, path: Path) -> None:
     segment = _add(walk, "trkseg")
     for step in step_records(track):
         lon, lat = step.pop("lon"), step.pop("lat")
-        if lon is None or lat is None:
-            continue
         point = SubElement(segment, "trkpt", lat=_decimal(lat), lon=_decimal(lon))
         if "time" in step:
             _add(point, "time", step.pop("time"))
@@ -36,7 +37,7 @@ def write_gpx(track: Track, path: Path) -> None:
 
 
 def read_gpx(path: Path) -> Stored:
-    root = parse(path).getroot()
+    root = read_xml(path)
     steps = [
         {value.tag.rpartition("}")[2]: value.text for value in point.iterfind(f".//{{{_EXTENSIONS}}}*")} | point.attrib
         for point in root.iterfind(".//{*}trkpt")
@@ -72,7 +73,7 @@ def write_kml(track: Track, path: Path) -> None:
 
 
 def read_kml(path: Path) -> Stored:
-    root = parse(path).getroot()
+    root = read_xml(path)
     steps = []
     for placemark in root.iterfind(".//{*}Folder/{*}Placemark"):
         lon, lat = placemark.findtext("{*}Point/{*}coordinates", "nan,nan").split(",")[:2]
@@ -80,6 +81,16 @@ def read_kml(path: Path) -> Stored:
         steps.append(values | {"lon": lon, "lat": lat})
     metadata = root.findtext(f".//{{*}}Data[@name='{FORMAT}']/{{*}}value", "{}")
     return Stored(columns_from_records(steps), json.loads(metadata))
+
+
+def read_xml(path: Path) -> Element:
+    text = decode_text(file_member(path).read(), str(path)).strip()
+    if "<!ENTITY" in text:  # no GPX or KML needs one, and they can expand without end
+        raise RecordingError(f"{path}: declares XML entities, which are not read; export it again without them")
+    try:
+        return fromstring(text)
+    except ParseError as error:
+        raise RecordingError(f"{path}: not valid XML ({error}); export it again") from error
 
 
 def _add(parent: Element, tags: str, text: object = None) -> Element:

@@ -15,7 +15,7 @@ from rpdr.report.scene import Scene, scene_of
 from rpdr.trajectory import Track
 from rpdr.writers.columns import FORMAT, VERSION
 
-_TRACK, _UNMATCHED, _TRUTH, _START, _INK, _MUTED = "#2563eb", "#e08a1e", "#111827", "#059669", "#1f2937", "#6b7280"
+_TRACK, _UNMATCHED, _TRUTH, _START, _INK, _MUTED = "#2563eb", "#d97706", "#111827", "#059669", "#1f2937", "#6b7280"
 _HALO = [withStroke(linewidth=3.5, foreground="white")]
 _ABOVE_PLAN = 10  # z-order
 
@@ -23,10 +23,9 @@ _DPI = 140
 _PANEL_AREA = 56.0  # square inches, for a single panel
 _PANEL_SHAPES = (0.5, 1.2)  # least and most height for width
 _HEADER, _FOOTER, _GUTTER = 0.55, 0.5, 0.18  # inches
-_LEAST_WIDTH = 7.5  # inches, which the legend needs
+_LEAST_WIDTH = 8.0  # inches, which the legend needs
 _MOST_DISCS = 1500  # of uncertainty; more change nothing visible
 _ARROWS = 14  # along the whole path
-_MOST_WAYPOINTS = 80  # a truth with more points is drawn as a line alone
 
 
 def draw_track(track: Track, truth: TruePath | None = None) -> Figure:
@@ -43,15 +42,17 @@ def draw_track(track: Track, truth: TruePath | None = None) -> Figure:
         _draw_furniture(axes, scene, f"Level {level}" if len(panels) > 1 or level != 0 else "")
     width, height = figure.get_size_inches()
     figure.text(_GUTTER / width, 1 - _HEADER / 2 / height, scene.summary, va="center", size=13, color=_INK)
-    entries = {
-        label: handle for axes in panels for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
-    }
-    if entries:
-        figure.legend(
-            entries.values(), entries, loc="center", bbox_to_anchor=(0.5, _FOOTER / 2 / height), ncols=len(entries),
-            frameon=False, fontsize=9.5, labelcolor=_INK, columnspacing=1.4, handletextpad=0.5,
-        )  # fmt: skip
+    _draw_legend(figure, panels)
     return figure
+
+
+def _draw_legend(figure: Figure, panels: list[Axes]) -> None:
+    drawn = {label: handle for axes in panels for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)}
+    if drawn:
+        figure.legend(
+            drawn.values(), drawn, loc="center", bbox_to_anchor=(0.5, _FOOTER / 2 / figure.get_figheight()),
+            ncols=len(drawn), frameon=False, fontsize=9.5, labelcolor=_INK, columnspacing=1.2, handletextpad=0.4,
+        )  # fmt: skip
 
 
 def save_figure(figure: Figure, path: Path) -> None:
@@ -102,9 +103,10 @@ def _draw_walk(axes: Axes, scene: Scene, level: int) -> None:
         if scene.unmatched is not None:
             line(scene.unmatched, joined, 1, color=_UNMATCHED, lw=1.3, dashes=(3, 2), label="Dead reckoning")
     if scene.truth is not None:
-        marker = "o" if len(scene.truth.t) <= _MOST_WAYPOINTS else ""
-        on_level = np.asarray(scene.truth.level == level)
-        line(scene.truth.points, on_level, 4, color=_TRUTH, lw=0.9, marker=marker, ms=3.5, mfc="white", label="Truth")
+        style = {"marker": "o", "ms": 4.5, "mfc": "white", "dashes": (1, 2.5)} if scene.waypoints else {}
+        line(scene.truth.points, np.asarray(scene.truth.level == level), 4, color=_TRUTH, lw=1, label="Truth", **style)
+    other_start = {"ls": "", "marker": "o", "ms": 14, "mfc": "none", "mew": 1.5, "color": _START}
+    line(scene.candidates, scene.candidate_levels == level, 5, label="Possible start", **other_start)
     if scene.notice is None:
         index = np.arange(len(here))
         last = np.flatnonzero(np.isfinite(scene.path).all(axis=1))[-1]
@@ -137,7 +139,7 @@ def _draw_arrows(axes: Axes, path: Points, here: Flags) -> None:
 def _draw_furniture(axes: Axes, scene: Scene, title: str) -> None:
     """The frame, the scale bar, the north arrow and the captions."""
     axes.set_axis_on()
-    axes.set(xticks=[], yticks=[], xlabel="", ylabel="", title="", facecolor="#fbfbfc")
+    axes.set(xticks=[], yticks=[], xlabel="", ylabel="", title="", facecolor="#f7f7f6")
     axes.spines[:].set(color="#e5e7eb", visible=True)
     over = {"transform": axes.transAxes, "color": _INK, "path_effects": _HALO, "zorder": _ABOVE_PLAN + 10}
     metres = np.ptp(axes.get_xlim())

@@ -6,17 +6,18 @@ from pathlib import Path
 import numpy as np
 
 from rpdr.geo import direction_of
+from rpdr.readers import decode_text
+from rpdr.readers.members import file_member
 from rpdr.trajectory import Track
 from rpdr.writers.columns import FORMAT, Stored, columns_of, metadata_of
 
 _FIELDS = ("timestamp", "x", "y", "z", "qx", "qy", "qz", "qw")
 _METADATA = f"# {FORMAT} "
-_OTHER_COLUMNS = f"# {FORMAT}-columns "
+_OTHER_COLUMNS = f"# {FORMAT}-columns "  # a pose has no room for them, and other programs skip comments
 
 
 def write_tum(track: Track, path: Path) -> None:
-    placed = np.isfinite(track.x) & np.isfinite(track.y)
-    columns = {name: values[placed] for name, values in columns_of(track).items()}
+    columns = columns_of(track)
     half_yaw = np.nan_to_num(direction_of(columns["heading"])) / 2
     zero = np.zeros(len(half_yaw))
     position = [columns.pop("x"), columns.pop("y"), np.nan_to_num(columns.pop("z"))]
@@ -33,7 +34,7 @@ def write_tum(track: Track, path: Path) -> None:
 
 
 def read_tum(path: Path) -> Stored:
-    lines = [line.strip() for line in path.read_text(encoding="utf-8").splitlines()]
+    lines = [line.strip() for line in decode_text(file_member(path).read(), str(path)).split("\n")]
     metadata, others = (
         next((json.loads(line.removeprefix(prefix)) for line in lines if line.startswith(prefix)), {})
         for prefix in (_METADATA, _OTHER_COLUMNS)

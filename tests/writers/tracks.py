@@ -3,7 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
+from shapely.geometry import box, mapping
 
+from rpdr.floorplan import load_floorplan
 from rpdr.geo import heading_of, to_lonlat
 from rpdr.trajectory import Track
 
@@ -64,3 +66,27 @@ def full_track():
 def headless_track(origin=None):
     """Steps and lengths, but no positions."""
     return track_through(np.full((6, 2), np.nan), origin=origin, length=np.full(6, 0.7), radius=np.full(6, np.nan))
+
+
+def two_level_plan(room="Kitchen", **options):
+    """On levels 0 and 1: a corridor 30 m long from (-2, -2), a room north of it, and stairs at its east end."""
+    boxes = [
+        ({"type": "corridor"}, box(-2, -2, 28, 2)),
+        ({"type": "room", "name": room}, box(4, 2.2, 24, 16)),
+        ({"type": "door"}, box(13, 1.9, 15, 2.3)),
+        ({"type": "stairs"}, box(28, -2, 32, 2)),
+    ]
+    features = [
+        {"type": "Feature", "properties": properties | {"level": level}, "geometry": mapping(shape)}
+        for level in (0, 1)
+        for properties, shape in boxes
+    ]
+    return load_floorplan({"type": "FeatureCollection", "features": features}, **{"north": 0} | options)
+
+
+def upstairs_track(plan):
+    """40 steps east along the corridor, then on level 1 20 back and 12 into the room."""
+    east = np.r_[1:41, 39:19:-1, np.full(12, 20)] * 0.7
+    points = np.column_stack([east, np.r_[np.zeros(60), 1:13] * 0.7])
+    level = np.repeat([0, 1], [40, 32])
+    return track_through(points, level=level, floorplan=plan, plan_origin=(0.0, 0.0), unmatched=points * 1.1 + 0.5)
