@@ -7,50 +7,81 @@ import numpy as np
 import shapely
 
 from rpdr.floorplan.findings import Findings
+from rpdr.floorplan.layout import HAIRLINE
+from rpdr.floorplan.linework import enclosure, merge_treads, read_swings
 from rpdr.floorplan.shapes import Shape, geometries, grow, polygons, union
 from rpdr.floorplan.vocabulary import Role
 
+_SURFACES = (Role.ROOM, Role.CORRIDOR, Role.SHOP, Role.FURNITURE, Role.OUTLINE, Role.VOID)
 _ROUTE_WIDTH = 2.4  # m: a corridor's
 _STAIRS_WIDTH = 2.0  # m, of stairs or a lift drawn as a line or a point
 _HELD = 0.5  # the share of the other polygons that an outline holds
 _LARGEST_HELD = 0.9  # of an outline's area; more is a duplicate of it
 _CONNECTED = 0.6  # the share of their area in one piece, from which untyped polygons are floor and not islands on it
+_WALLED_IN = 0.9  # the share of their convex hull that lines enclose, from which they look like walls
 _AISLE = 3.0  # m of floor around islands that have no outline
 
 
 def as_areas(shapes: Sequence[Shape], findings: Findings) -> list[Shape]:
     """Afterwards only walls and doors are lines, and only doors are points."""
-    return [area for shape in _name_untyped(shapes, findings) for area in _widen(shape, findings)]
+    named = _name_untyped([_closed(shape) for shape in shapes], findings)
+    merged = merge_treads(merge_treads(read_swings(named, findings), Role.STAIRS), Role.LIFT)
+    areas = [area for shape in merged for area in _widen(shape, findings)]
+    roles = {shape.role for shape in areas}
+    if roles & {Role.WALL, Role.DOOR} and not roles & {Role.OUTLINE, Role.CORRIDOR, Role.ROUTE}:
+        findings.notes.append("the floor is what the walls and rooms enclose")
+        areas += enclosure(areas)
+    return areas
+
+
+def _closed(shape: Shape) -> Shape:
+    """A room or an outline that is drawn as a closed line is the area within it."""
+    if shape.role in _SURFACES and shape.dimension == 1 and shape.geometry.is_ring:
+        return replace(shape, geometry=shapely.Polygon(shape.geometry))
+    return shape
 
 
 def _name_untyped(shapes: Sequence[Shape], findings: Findings) -> list[Shape]:
     named = [shape for shape in shapes if shape.role is not None]
     areas = [shape for shape in shapes if shape.role is None and shape.dimension == 2]
     rest = [shape for shape in shapes if shape.role is None and shape.dimension < 2]
+    if areas:
+        return named + _name_areas(areas, named, findings) + rest
+    if {shape.role for shape in named} - {Role.STAIRS, Role.LIFT, Role.ROUTE}:
+        return list(shapes)
+    return named + _as_routes(rest, findings)
+
+
+def _as_routes(shapes: Sequence[Shape], findings: Findings) -> list[Shape]:
+    network = shapely.union_all(geometries(shape.geometry for shape in shapes if shape.dimension == 1))
+    if not network.is_empty:
+        findings.notes.append("lines of no kind are routes")
+    if shapely.polygonize(shapely.get_parts(network)).area > _WALLED_IN * network.convex_hull.area:
+        findings.warnings.append(
+            "lines of no kind were read as routes; if they are walls, give the option kinds *=wall"
+        )
+    return [replace(shape, role=Role.ROUTE) if shape.dimension else shape for shape in shapes]
+
+
+def _name_areas(areas: list[Shape], named: list[Shape], findings: Findings) -> list[Shape]:
+    """Polygons of no kind are an outline with shops on it, or else the floor itself."""
     roles = {shape.role for shape in named}
-    if not areas and not roles - {Role.STAIRS, Role.LIFT, Role.ROUTE}:
-        findings.notes.append("lines are a network of routes")
-        return named + [replace(shape, role=Role.ROUTE) if shape.dimension else shape for shape in rest]
-    if not areas:
-        return named + rest
-    if Role.OUTLINE not in roles and (outlines := _outlines(areas, shapes)):
-        named += [replace(shape, role=Role.OUTLINE) for shape in areas if shape.label in outlines]
-        areas = [shape for shape in areas if shape.label not in outlines]
-        roles.add(Role.OUTLINE)
-    if roles & {Role.ROOM, Role.CORRIDOR}:
+    labels = set() if Role.OUTLINE in roles else _outlines(areas, [*areas, *named])
+    outlines = [replace(shape, role=Role.OUTLINE) for shape in areas if shape.label in labels]
+    areas = [shape for shape in areas if shape.label not in labels]
+    if not areas or roles & {Role.ROOM, Role.CORRIDOR}:
         for shape in areas:
-            findings.repaired(
-                "polygons of no known kind may be entered anywhere; the option kinds names them", shape.label
-            )
-        return named + areas + rest
-    if Role.OUTLINE not in roles:
-        pieces = polygons(union(grow(geometries(shape.geometry for shape in areas), 0.2)))
+            findings.repaired("polygons of no known kind may be entered anywhere (see the option kinds)", shape.label)
+        return outlines + areas
+    if not outlines and Role.OUTLINE not in roles:
+        pieces = polygons(union(grow(geometries(shape.geometry for shape in areas), HAIRLINE / 2)))
         if roles or np.max(shapely.area(pieces)) > _CONNECTED * np.sum(shapely.area(pieces)):
             findings.notes.append("polygons of no kind are floor")
-            return named + [replace(shape, role=Role.ROOM) for shape in areas] + rest
-        named.append(Shape(Role.OUTLINE, grow(union(pieces).convex_hull, _AISLE)))
+            return [replace(shape, role=Role.ROOM) for shape in areas]
+        findings.warnings.append("no outline is drawn, so the floor is taken to lie between and around the polygons")
+        outlines = [Shape(Role.OUTLINE, grow(union(pieces).convex_hull, _AISLE))]
     findings.notes.append("polygons of no kind are shops")
-    return named + [replace(shape, role=Role.SHOP) for shape in areas] + rest
+    return outlines + [replace(shape, role=Role.SHOP) for shape in areas]
 
 
 def _outlines(areas: Sequence[Shape], shapes: Sequence[Shape]) -> set[str]:
@@ -68,11 +99,11 @@ def _widen(shape: Shape, findings: Findings) -> list[Shape]:
     role, geometry = shape.role, shape.geometry
     if shape.dimension == 2 or role is Role.DOOR or (role is Role.WALL and shape.dimension == 1):
         return [shape]
-    if role is Role.ROUTE and shape.dimension == 1:
+    if role in (Role.ROUTE, Role.CORRIDOR) and shape.dimension == 1:
         return [replace(shape, geometry=geometry.buffer(_ROUTE_WIDTH / 2, quad_segs=3))]
-    if role not in (None, Role.WALL) and shape.dimension == 1 and geometry.is_ring:
-        return [replace(shape, geometry=shapely.Polygon(geometry))]
-    if role in (Role.STAIRS, Role.LIFT, Role.CORRIDOR):
+    if role in (Role.STAIRS, Role.LIFT):
         return [replace(shape, geometry=grow(geometry, _STAIRS_WIDTH / 2))]
+    if role is None and shape.dimension == 1:
+        findings.repaired("lines of no known kind were left out (see the option kinds)", shape.label)
     findings.ignored["lines and points that are no wall, door or route"] += 1
     return []

@@ -4,13 +4,14 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 
 from rpdr.floorplan.features import Feature
-from rpdr.floorplan.findings import Findings
+from rpdr.floorplan.findings import Findings, some
 from rpdr.floorplan.options import PlanOptions
 from rpdr.floorplan.vocabulary import Role, plain, role_of
 
 Reading = Callable[[Feature], Role | None]
 
 _KIND_PROPERTIES = ("type", "kind", "class", "category", "layer", "role", "usage", "use", "function", "typ", "indoor")
+_OTHERS = "*"  # in the option `kinds`: every feature of no known kind
 _TELLING_SHARE = 0.5  # of the features, whose value must be a known word for any other property to be their kind
 
 _OSM_INDOOR = {"room": Role.ROOM, "corridor": Role.CORRIDOR, "area": Role.CORRIDOR, "level": Role.OUTLINE}
@@ -47,12 +48,18 @@ def choose_reading(features: Sequence[Feature], options: PlanOptions, findings: 
     dialect = {_imdf_role: "IMDF", _osm_role: "OpenStreetMap indoor tags", None: ""}[guess]
     findings.notes.append(dialect or (f"kinds from the property {', '.join(keys)}" if keys else "no kinds stated"))
 
+    stated = (
+        {plain(f.properties[key]) for f in features for key in keys if key in f.properties} if options.kinds else ()
+    )
+    if unused := [value for value in options.meanings if value not in stated and value != _OTHERS]:
+        findings.warnings.append(f"the option kinds names values that no feature has: {some(unused)}")
+
     def reading(feature: Feature) -> Role | None:
         values = [feature.properties[key] for key in keys if feature.properties.get(key) is not None]
         told = next(filter(None, (options.meanings.get(plain(value)) for value in values)), None)
         if told or guess:
             return told or (guess and guess(feature))
-        return next(filter(None, map(role_of, values)), None) or _role_of_file(feature)
+        return next(filter(None, map(role_of, values)), None) or _role_of_file(feature) or options.meanings.get(_OTHERS)
 
     return reading
 
@@ -77,9 +84,9 @@ def _kind_properties(features: Sequence[Feature], meanings: Mapping[str, Role]) 
             known[key] += len(features)
         elif role_of(value, exactly=key not in _KIND_PROPERTIES):
             known[key] += count
+    telling = [key for key, count in known.most_common() if count > _TELLING_SHARE * len(features)]
     usual = [key for key, _ in known.most_common() if key in _KIND_PROPERTIES]
-    others = [key for key, count in known.most_common() if key not in usual and count > _TELLING_SHARE * len(features)]
-    return usual + others
+    return usual if set(usual) & set(telling) and not meanings else list(dict.fromkeys([*usual, *telling]))
 
 
 def _is_osm(features: Sequence[Feature]) -> bool:

@@ -7,7 +7,7 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from shapely.geometry.base import BaseGeometry
 
-from rpdr.floorplan.plan import Cell, Floorplan
+from rpdr.floorplan.plan import Cell, Floorplan, Level
 from rpdr.floorplan.shapes import geometries, polygons
 
 COLOURS = {
@@ -19,21 +19,46 @@ COLOURS = {
     Cell.LIFT: "#e4daf7",
     Cell.WALL: "#566173",
 }
-_EDGE = "#b4bcc9"
+_EDGE, _NAME = "#b4bcc9", "#7c8698"
+_NAMED = (Cell.ROOM, Cell.STAIRS, Cell.LIFT)
+_FONT_SIZE, _LETTER_WIDTH = 7.0, 0.6  # points, and a letter's share of that
+_LAST_LETTER = "\u052f"  # Matplotlib's own font has Latin, Greek and Cyrillic
 
 
 def draw_level(axes: Axes, plan: Floorplan, level: int) -> None:
     """Draw the floor, its spaces and its walls below z-order 5. The axes' limits are left alone."""
     own = plan.levels[level]
-    _fill(axes, [own.walkable], facecolor=COLOURS[Cell.OPEN], edgecolor=_EDGE, linewidth=0.9, zorder=1)
+    fill(axes, [own.walkable], facecolor=COLOURS[Cell.OPEN], edgecolor=_EDGE, linewidth=0.9, zorder=1)
     for kind, colour in COLOURS.items():
         spaces = [space.geometry for space in own.spaces if space.kind is kind]
         edge = 0.0 if kind in (Cell.OPEN, Cell.DOOR) else 0.4
-        _fill(axes, spaces, facecolor=colour, edgecolor=_EDGE, linewidth=edge, zorder=2)
-    _fill(axes, [own.walls], color=COLOURS[Cell.WALL], linewidth=0.3, zorder=3)
+        fill(axes, spaces, facecolor=colour, edgecolor=_EDGE, linewidth=edge, zorder=2)
+    fill(axes, [own.walls], color=COLOURS[Cell.WALL], linewidth=0.3, zorder=3)
+    _write_names(axes, own)
 
 
-def _fill(axes: Axes, areas: list[BaseGeometry], **style: object) -> None:
+def _write_names(axes: Axes, level: Level) -> None:
+    """Name the spaces that have room for it at the axes' present scale."""
+    points_per_metre = axes.bbox.width / axes.figure.dpi * 72 / np.ptp(axes.get_xlim())
+    for space in level.spaces:
+        width = len(space.name) * _LETTER_WIDTH * _FONT_SIZE / points_per_metre
+        if (
+            not space.name
+            or space.kind not in _NAMED
+            or max(space.name) > _LAST_LETTER
+            or space.geometry.length < width
+        ):
+            continue
+        centre = space.geometry.centroid
+        for x, y in ((centre.x, centre.y), (centre.x, (centre.y + 3 * space.geometry.bounds[3]) / 4)):
+            half = _FONT_SIZE / points_per_metre / 2
+            if space.geometry.contains(shapely.box(x - width / 2, y - half, x + width / 2, y + half)):
+                style = {"size": _FONT_SIZE, "color": _NAME, "zorder": 4, "clip_on": True, "parse_math": False}
+                axes.text(x, y, space.name, ha="center", va="center", **style)
+                break
+
+
+def fill(axes: Axes, areas: list[BaseGeometry], **style: object) -> None:
     """All the areas as one patch, which draws far faster than a patch each."""
     rings = shapely.get_rings(shapely.orient_polygons(polygons(geometries(areas))))
     points, ring = shapely.get_coordinates(rings, return_index=True)

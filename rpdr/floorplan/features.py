@@ -11,11 +11,10 @@ from shapely.geometry.base import BaseGeometry
 from rpdr.arrays import Points
 from rpdr.errors import FloorplanError
 from rpdr.floorplan.findings import Findings
+from rpdr.floorplan.limits import MAX_FEATURES, MAX_VERTICES, check_count
 from rpdr.floorplan.sources import Document
 from rpdr.floorplan.vocabulary import undo_double_encoding
 
-MAX_FEATURES = 100_000
-MAX_VERTICES = 2_000_000
 _MAX_COORDINATE = 1e12  # beyond this, squares of coordinates lose all precision
 _MAX_NESTING = 8  # of geometry collections
 _NAME_LENGTH = 60  # characters
@@ -42,10 +41,7 @@ def read_features(document: Document, prefix: str, findings: Findings) -> list[F
     """The features that have a geometry. `prefix` tells apart the files of one plan in messages."""
     source = document.label
     entries = _entries(document.content, source)
-    if len(entries) > MAX_FEATURES:
-        raise FloorplanError(
-            f"{source}: {len(entries):,} features are more than the limit of {MAX_FEATURES:,}; export fewer layers"
-        )
+    check_count(len(entries), MAX_FEATURES, "features", source)
     features, vertices = [], 0
     for number, entry in enumerate(entries, start=1):
         members = lower_keys(entry)
@@ -59,14 +55,13 @@ def read_features(document: Document, prefix: str, findings: Findings) -> list[F
             raise FloorplanError(
                 f"{source}: {label.removeprefix(prefix)} has a malformed geometry ({error}); redraw or delete it"
             ) from error
-        if not parts:
+        if not parts and "feature_type" not in members:  # IMDF's addresses and buildings have none by design
             findings.ignored["no geometry"] += 1
             findings.repaired("features with no geometry were skipped", label)
         identity, layer = members.get("id", properties.get("id")), members.get("feature_type", document.stem)
         features += [Feature(label, name, str(identity), str(layer), properties, part) for part in parts]
         vertices += sum(map(shapely.get_num_coordinates, parts))
-        if vertices > MAX_VERTICES:
-            raise FloorplanError(f"{source}: more vertices than the limit of {MAX_VERTICES:,}; simplify the drawing")
+        check_count(vertices, MAX_VERTICES, "vertices", source)
     return features
 
 
@@ -110,10 +105,10 @@ def _parts(geometry: Any, depth: int = 0) -> Iterator[BaseGeometry]:
 def _positions(positions: Any) -> Points:
     """(n, 2): heights are dropped, even where only some positions have one."""
     try:
-        points = np.array([position[:2] for position in positions], dtype=float)
+        points = np.array([(position[0], position[1]) for position in positions], dtype=float)
     except (TypeError, ValueError, KeyError, IndexError):
         points = np.empty(0)
-    if points.ndim != 2 or points.shape[1] != 2:
+    if points.ndim != 2 or isinstance(positions[0], str):
         raise ValueError("a position is not a pair of numbers")
     if not (np.abs(points) < _MAX_COORDINATE).all():
         raise ValueError("a coordinate is missing, infinite or absurdly large")
@@ -131,7 +126,10 @@ def _line(positions: Any) -> BaseGeometry:
 
 def _polygon(rings: Any) -> BaseGeometry:
     """Open rings are closed, and those too short to be a ring are padded, to be found invalid later."""
-    closed = [np.vstack([ring, ring[[0] * max(1, 4 - len(ring))]]) for ring in map(_positions, filter(len, rings))]
-    if not closed:
+    points = [_positions(ring) for ring in rings if len(ring)]
+    if not points:
         raise ValueError("its rings are empty")
-    return shapely.Polygon(closed[0], closed[1:])
+    shell, *holes = (
+        shapely.linearrings(ring if len(ring) > 3 else ring[[0, len(ring) // 2, -1, 0]]) for ring in points
+    )
+    return shapely.polygons(shell, holes or None)

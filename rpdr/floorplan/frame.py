@@ -15,7 +15,7 @@ from rpdr.floorplan.features import Feature, lower_keys
 from rpdr.floorplan.findings import Findings
 from rpdr.floorplan.options import PlanOptions
 
-_LARGEST_FEATURE_DEGREES = 0.02  # a typical feature this small is 2 km in degrees, and an absurd 2 cm in metres
+_LARGEST_PLAN_DEGREES = 0.5  # a plan this small is 50 km in degrees, and an absurd 50 cm in metres
 _NULL_ISLAND_DEGREES = 0.01  # converters put drawings of no known place this close to longitude 0, latitude 0
 _FAR_FROM_ZERO = 1e4  # units; a national grid's coordinates are larger, a drawing's smaller
 _AREA_OF_USE_MARGIN = 20.0  # degrees; countries stretch one UTM zone this far
@@ -104,10 +104,9 @@ def find_frame(
     features: Sequence[Feature], declared: str | None, source: str, options: PlanOptions, findings: Findings
 ) -> PlanFrame:
     """The frame of one file. Where its declared CRS and its coordinates disagree, the coordinates win."""
-    bounds = shapely.bounds([feature.geometry for feature in features])
-    x, y = np.median((bounds[:, :2] + bounds[:, 2:]) / 2, axis=0).tolist()
-    extents = (bounds[:, 2:] - bounds[:, :2]).max(axis=1)
-    small = not extents.any() or np.median(extents[extents > 0]) < _LARGEST_FEATURE_DEGREES
+    corners = shapely.bounds([feature.geometry for feature in features]).reshape(-1, 2)
+    x, y = np.median(corners, axis=0).tolist()
+    small = np.median(np.abs(corners - (x, y)).max(axis=1)) < _LARGEST_PLAN_DEGREES / 2
     crs = _crs_name(options.crs) if options.crs is not None else declared
 
     if options.scale is None and small and abs(x) <= 360 and abs(y) <= 180:
@@ -127,20 +126,22 @@ def find_frame(
             f"{source} declares {crs}, which its coordinates near {x:.0f}, {y:.0f} contradict; they were read as "
             "metres, and the option crs gives the true one"
         )
-    frame = DrawingFrame(scale=options.scale or 1.0, north=options.north)
+    return _drawing_frame(x, y, options.scale or 1.0, options)
+
+
+def _drawing_frame(x: float, y: float, scale: float, options: PlanOptions) -> DrawingFrame:
     if options.anchor is not None:
         anchor_x, anchor_y, lon, lat = map(float, options.anchor)
-        if options.north is None:
-            raise OptionError("anchor pins one point of a plan, which could still turn about it; give north too")
-        return replace(frame, zero=(anchor_x, anchor_y), origin=(lon, lat))
-    return replace(frame, zero=(round(x), round(y))) if max(abs(x), abs(y)) * frame.scale > _FAR_FROM_ZERO else frame
+        return DrawingFrame((anchor_x, anchor_y), scale, options.north, (lon, lat))
+    far = max(abs(x), abs(y)) * scale > _FAR_FROM_ZERO
+    return DrawingFrame((round(x), round(y)) if far else (0.0, 0.0), scale, options.north)
 
 
 def _lonlat_frame(x: float, y: float, source: str, options: PlanOptions, findings: Findings) -> PlanFrame:
     if max(abs(x), abs(y)) > _NULL_ISLAND_DEGREES:
         _refuse_to_turn(source, options)
         return EarthFrame((x, y))
-    if options.north is None and options.anchor is None:
+    if options.north is None:
         findings.warnings.append(
             f"{source} lies at longitude 0, latitude 0, so its north is taken as unknown; the options north and "
             "anchor give it a direction and a place"
@@ -148,8 +149,7 @@ def _lonlat_frame(x: float, y: float, source: str, options: PlanOptions, finding
         return EarthFrame((x, y), north_known=False)
     # At the equator, a degree east and a degree north are the same length to 0.7%.
     metres_per_degree = float(geo.to_metres([1.0], [1.0], (0.0, 0.0)).mean())
-    feature = Feature("", "", "", "", {}, shapely.Point(x, y))
-    return find_frame([feature], None, source, replace(options, crs=None, scale=metres_per_degree), findings)
+    return _drawing_frame(x, y, metres_per_degree, options)
 
 
 def _refuse_to_turn(source: str, options: PlanOptions) -> None:

@@ -10,11 +10,21 @@ from shapely.geometry.base import BaseGeometry
 from rpdr.floorplan.doors import DOOR_REACH, doorways
 from rpdr.floorplan.findings import Findings
 from rpdr.floorplan.plan import Cell, Space
-from rpdr.floorplan.shapes import Shape, close_gaps, drop_slivers, geometries, grow, polygons, union
+from rpdr.floorplan.shapes import (
+    THIN_WALL,
+    Shape,
+    close_gaps,
+    drop_slivers,
+    geometries,
+    grow,
+    polygons,
+    union,
+    walls_of,
+)
 from rpdr.floorplan.vocabulary import Role
 
-THIN_WALL = 0.1  # m: the thickness of a wall that is only a line
 HAIRLINE = 0.3  # m: narrower gaps between spaces are slips of the pen
+SMALLEST_ROOM = 2.0  # m²: anything less that is walled in is a duct or a cavity
 _SMALLEST_SPACE = 0.05  # m²
 
 # Where shapes overlap, the earlier role has the floor; among equals, the smaller shape.
@@ -38,6 +48,10 @@ class Layout:
     spaces: tuple[Space, ...]
     bare: frozenset[int] = frozenset()  # the spaces that are only floor on which nothing was drawn
 
+    @property
+    def has_room_to_walk(self) -> bool:
+        return sum(space.geometry.area for space in self.spaces if space.kind is not Cell.DOOR) >= SMALLEST_ROOM
+
 
 def lay_out(shapes: Sequence[Shape], findings: Findings) -> Layout:
     """shapes: areas, but for walls and doors, which may be lines, and doors, which may be points."""
@@ -45,16 +59,15 @@ def lay_out(shapes: Sequence[Shape], findings: Findings) -> Layout:
     areas = sorted(
         (shape for shape in shapes if shape.role in _KINDS), key=lambda s: (_PRECEDENCE[s.role], s.geometry.area)
     )
-    walls = union(
-        shape.geometry if shape.dimension == 2 else grow(shape.geometry, THIN_WALL / 2)
-        for shape in shapes
-        if shape.role is Role.WALL
-    )
+    walls = barriers = walls_of(shapes)
     kinds = [_KINDS[area.role] for area in areas]
     if not _walls_are_drawn(areas, walls):
-        walls = union([walls, *_imply_walls(areas, kinds, doors, findings)])
+        walls = barriers = close_gaps(union([walls, *_imply_walls(areas, kinds, doors, findings)]), HAIRLINE)
+        if doors:  # such plans often leave a blank where the wall is, which a door must bridge
+            covered = union(area.geometry for area in areas)
+            barriers = walls.union(drop_slivers(close_gaps(covered, DOOR_REACH).difference(covered), THIN_WALL / 2))
 
-    gaps = doorways(doors, walls, findings)
+    gaps = doorways(doors, barriers, findings)
     voids = union(shape.geometry for shape in shapes if shape.role is Role.VOID)
     outlines = [shape.geometry for shape in shapes if shape.role is Role.OUTLINE]
     drawn = union([*(area.geometry for area in areas), *gaps, walls])
@@ -96,8 +109,10 @@ def _imply_walls(
         edge = area.geometry.boundary
         if any(_opens(doors[j], edge) for j in door_tree.query(edge, "dwithin", DOOR_REACH)):
             walls.append(grow(edge, THIN_WALL / 2))
-        elif area.role is Role.ROOM and not rooms_only:
+            continue
+        if area.role is Role.ROOM and not rooms_only:
             kinds[i] = Cell.UNLIKELY
+        if area.role is Role.ROOM and len(areas) > 1:
             findings.repaired("rooms with no door drawn may be entered anywhere", area.label)
     return walls
 
@@ -111,11 +126,16 @@ def _without_overlaps(spaces: Sequence[Space], solid: Sequence[BaseGeometry]) ->
     """Each space less what is solid and less the spaces before it, in as many pieces as that leaves."""
     everything = geometries([*solid, *(space.geometry for space in spaces)])
     tree = shapely.STRtree(everything)
+    shapely.prepare(everything[: len(solid)])
     pieces = []
     for i, space in enumerate(spaces, start=len(solid)):
         remaining = space.geometry
-        for j in tree.query(remaining, "intersects"):
-            if j < i:
-                remaining = remaining.difference(everything[j])
-        pieces += [Space(space.kind, space.name, part) for part in polygons(remaining) if part.area > _SMALLEST_SPACE]
+        near = np.sort(tree.query(remaining))
+        for other in everything[near[near < i]]:
+            if other.intersects(remaining):
+                remaining = remaining.difference(other)
+            if remaining.is_empty:
+                break
+        parts = [remaining] if remaining.geom_type == "Polygon" else polygons(remaining)
+        pieces += [Space(space.kind, space.name, part) for part in parts if part.area > _SMALLEST_SPACE]
     return pieces

@@ -9,12 +9,11 @@ from shapely.geometry.base import BaseGeometry
 from rpdr.arrays import Integers
 from rpdr.floorplan import raster
 from rpdr.floorplan.findings import Findings
-from rpdr.floorplan.layout import Layout
+from rpdr.floorplan.layout import SMALLEST_ROOM, Layout
 from rpdr.floorplan.plan import Cell, Frame, Grid, Level, Opening, Space
 from rpdr.floorplan.raster import Canvas
 from rpdr.floorplan.shapes import geometries, grow, polygons, union
 
-SMALLEST_ROOM = 2.0  # m²: anything less that is walled in is a duct or a cavity
 _THICKEST_WALL = 0.6  # m that a missing door may have to pierce
 _SHORTEST_FRONT = 1.0  # m of shared wall that can hold a door
 

@@ -1,6 +1,7 @@
 """From GeoJSON to a `Floorplan`, stage by stage."""
 
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ from rpdr.floorplan.areas import as_areas
 from rpdr.floorplan.features import read_features
 from rpdr.floorplan.findings import Findings, some
 from rpdr.floorplan.frame import declared_crs, find_frame, share_origin
-from rpdr.floorplan.layout import lay_out
+from rpdr.floorplan.layout import Layout, lay_out
 from rpdr.floorplan.levels import build_level
 from rpdr.floorplan.meaning import interpret
 from rpdr.floorplan.options import PlanOptions, is_number, level_number
@@ -51,26 +52,22 @@ def load_floorplan(
     documents, findings = list(read_documents(source)), Findings()
     name = some([document.label for document in documents], 1)
     shapes, frame = _read_shapes(documents, name, options, findings)
-    by_level = {number: as_areas(own, findings) for number, own in sort_by_level(shapes, findings).items()}
-    complete_shafts(by_level, findings)
-    heights = _checked_elevations(elevations, list(by_level))
-    layouts = {number: lay_out(own, findings) for number, own in by_level.items()}
+    layouts = _lay_out_levels(shapes, name, findings)
+    heights = _checked_elevations(elevations, list(layouts))
     bounds = shapely.total_bounds([layout.floor for layout in layouts.values()])
     canvas = Canvas.around(bounds, len(layouts), any(not layout.walls.is_empty for layout in layouts.values()))
     levels, openings = {}, []
     for number, layout in layouts.items():
         levels[number], own = build_level(number, layout, canvas, heights.get(number), frame, findings)
         openings += own
+    links = list(vertical_links(levels))
+    for low, high in pairwise(levels):
+        if not any(link.a[0] <= low and link.b[0] >= high for link in links):
+            findings.repaired("no stairs or lift join these levels", f"{low} and {high}")
     files = tuple(dict.fromkeys(document.path for document in documents if document.path))
+    notes = tuple(dict.fromkeys([f"coordinates in {frame}", *findings.notes]))
     return Floorplan(
-        levels,
-        (*openings, *vertical_links(levels)),
-        frame,
-        name,
-        files,
-        findings.all_warnings(),
-        tuple(dict.fromkeys(findings.notes)),
-        dict(findings.ignored),
+        levels, (*openings, *links), frame, name, files, findings.all_warnings(), notes, {**findings.ignored}
     )
 
 
@@ -82,8 +79,11 @@ def _read_shapes(
     read = {document: features for document, features in read.items() if features}
     if not read:
         raise FloorplanError(f"{name}: no feature has a geometry, so there is nowhere to walk; check the export")
-    frames = [find_frame(own, declared_crs(d.content), d.label, options, findings) for d, own in read.items()]
-    frames = share_origin(frames, [document.label for document in read])
+    # One point by itself does not show whether it is in degrees, so it goes by the other files.
+    telling = {d: own for d, own in read.items() if len(own) > 1 or own[0].geometry.length} or read
+    found = [find_frame(own, declared_crs(d.content), d.label, options, findings) for d, own in telling.items()]
+    shared = dict(zip(telling, share_origin(found, [document.label for document in telling]), strict=True))
+    frames = [shared.get(document) or next(iter(shared.values())) for document in read]
     local = np.concatenate(
         [
             shapely.transform(geometries(feature.geometry for feature in own), frame.to_local)
@@ -93,6 +93,21 @@ def _read_shapes(
     features = [feature for own in read.values() for feature in own]
     given = [document.level for document, own in read.items() for _ in own]
     return list(interpret(features, local, given, name, options, findings)), frames[0]
+
+
+def _lay_out_levels(shapes: Sequence[Shape], name: str, findings: Findings) -> dict[int, Layout]:
+    by_level = {number: as_areas(own, findings) for number, own in sort_by_level(shapes, name, findings).items()}
+    complete_shafts(by_level, findings)
+    layouts = {number: lay_out(own, findings) for number, own in by_level.items()}
+    usable = {number: layout for number, layout in layouts.items() if layout.has_room_to_walk}
+    if not usable:
+        raise FloorplanError(
+            f"{name}: there is nowhere to walk; draw rooms, corridors, an outline or walls around a floor, "
+            "or check the options kinds and scale"
+        )
+    for number in sorted(layouts.keys() - usable.keys()):
+        findings.repaired("levels with nowhere to walk were left out", str(number))
+    return usable
 
 
 def _checked_elevations(elevations: Any, levels: Sequence[int]) -> dict[int, float]:

@@ -16,6 +16,7 @@ from rpdr.floorplan.storeys import parse_levels
 from rpdr.floorplan.vocabulary import Role
 
 _OTHER_LEVEL_PROPERTIES = ("levels", "floor", "storey", "story", "etage", "geschoss", "ebene", "floor_number")
+_CAD_PROPERTIES = {"entityhandle", "linetype", "subclasses"}  # as GDAL converts DXF
 _PRECISION = 0.005  # m: detail finer than this is the noise of digitising, and only costs time
 
 
@@ -30,15 +31,29 @@ def interpret(
     """local, given_levels: for each feature, its geometry in metres and the level that the user gave its file."""
     _check_properties(features, source, options)
     role_of, levels_of = choose_reading(features, options, findings), _level_reading(features, source, options)
+    roles = _walls_of_cad(features, [role_of(feature) for feature in features], findings)
     valid = shapely.is_valid(local)
-    for feature, geometry, sound, given in zip(features, local, valid, given_levels, strict=True):
-        role = role_of(feature)
+    for feature, role, geometry, sound, given in zip(features, roles, local, valid, given_levels, strict=True):
         if role is Role.IGNORE:
             findings.ignored["nothing to walk on or into"] += 1
             continue
         levels = levels_of(feature) if given is None else (given,)
         for part in [geometry] if sound else _repaired(geometry, role, feature.label, findings):
             yield Shape(role, part.simplify(_PRECISION), levels, feature.name, feature.label)
+
+
+def _walls_of_cad(features: Sequence[Feature], roles: list[Role | None], findings: Findings) -> list[Role | None]:
+    """A CAD drawing has walls, whatever its layers are called."""
+    unnamed = {
+        feature: str(feature.properties.get("layer"))[:40]
+        for feature, role in zip(features, roles, strict=True)
+        if role is None and feature.properties.keys() & _CAD_PROPERTIES and feature.geometry.geom_type == "LineString"
+    }
+    if not unnamed or {Role.WALL, Role.ROUTE, Role.ROOM} & set(roles):
+        return roles
+    layers = some([repr(layer) for layer in unnamed.values()])
+    findings.warnings.append(f"no layer is named as walls, so {layers} were taken for them (see the option kinds)")
+    return [Role.WALL if feature in unnamed else role for feature, role in zip(features, roles, strict=True)]
 
 
 def _check_properties(features: Sequence[Feature], source: str, options: PlanOptions) -> None:

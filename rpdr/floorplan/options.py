@@ -32,6 +32,11 @@ class PlanOptions:
             raise OptionError(f"north is {self.north!r}; give degrees clockwise from the top of the plan")
         if self.anchor is not None and not _is_anchor(self.anchor):
             raise OptionError(f"anchor is {self.anchor!r}; give a point of the plan and its place: x, y, lon, lat")
+        if self.anchor is not None and self.north is None:
+            raise OptionError("anchor pins one point of a plan, which could still turn about it; give north too")
+        for option in ("kind_property", "level_property"):
+            if not isinstance(getattr(self, option), str | None):
+                raise OptionError(f"{option} is {getattr(self, option)!r}; give the name of one property")
         if self.crs is not None and (self.scale is not None or self.anchor is not None):
             raise OptionError("crs already gives a plan its scale and place; drop crs, or scale and anchor")
         if not isinstance(self.kinds or {}, Mapping):

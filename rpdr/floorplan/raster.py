@@ -115,11 +115,12 @@ def contacts(canvas: Canvas, labels: Integers) -> list[tuple[int, int, tuple[flo
         cells.append(changes[ends[:, 0] >= 0])
         pairs.append(ends[ends[:, 0] >= 0] @ [count, 1])
     pair, points = np.concatenate(pairs), canvas.centres(np.concatenate(cells))
-    order = np.argsort(pair, kind="stable")
-    distinct, starts = np.unique(pair[order], return_index=True)
-    found = []
-    for key, along in zip(distinct.tolist(), np.split(points[order], starts[1:]), strict=False):
-        x, y = along[np.abs(along - along.mean(axis=0)).sum(axis=1).argmin()].tolist()
-        width = float(np.hypot(*np.ptp(along, axis=0))) + canvas.size
-        found.append((key // count, key % count, (x, y), width))
-    return found
+    distinct, group, sizes = np.unique(pair, return_inverse=True, return_counts=True)
+    middles = np.column_stack([np.bincount(group, axis) for axis in points.T]) / sizes[:, None]
+    off_middle = np.hypot(*(points - middles[group]).T)
+    order, ends = np.lexsort((off_middle, group)), np.cumsum(sizes)
+    nearest, widths = points[order[ends - sizes]].tolist(), 2 * off_middle[order[ends - 1]] + canvas.size
+    return [
+        (key // count, key % count, (x, y), width)
+        for key, (x, y), width in zip(distinct.tolist(), nearest, widths.tolist(), strict=True)
+    ]

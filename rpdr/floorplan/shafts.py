@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import shapely
 
@@ -11,11 +11,25 @@ from rpdr.floorplan.plan import Cell, Level, Node, Opening
 from rpdr.floorplan.shapes import Shape, geometries
 from rpdr.floorplan.vocabulary import Role
 
+_SHAFTS = (Role.STAIRS, Role.LIFT)
 _SAME_SHAFT = 0.5  # the share of their joint area that a lift and a room have in common
 _REACH = {Cell.LIFT: 0.0, Cell.STAIRS: 2.0}  # m; a flight may be drawn beside the one below it
 
 
 def complete_shafts(levels: dict[int, list[Shape]], findings: Findings) -> None:
+    """Add the stairs and lifts that a plan shows on one level only."""
+    _recognise_lifts(levels, findings)
+    drawn = {number: [shape for shape in own if shape.role in _SHAFTS] for number, own in levels.items()}
+    for pair in pairwise(levels):
+        for here, there in (pair, pair[::-1]):
+            if not drawn[there]:
+                floor = shapely.STRtree(geometries(shape.geometry for shape in levels[there]))
+                for shaft in (shaft for shaft in drawn[here] if len(floor.query(shaft.geometry, "intersects"))):
+                    levels[there].append(shaft)
+                    findings.repaired("levels with no stairs or lift drawn were given the next level's", str(there))
+
+
+def _recognise_lifts(levels: dict[int, list[Shape]], findings: Findings) -> None:
     """Plans often mark a lift on one level only. A room with the same footprint on another is that lift."""
     lifts = geometries(shape.geometry for shapes in levels.values() for shape in shapes if shape.role is Role.LIFT)
     tree = shapely.STRtree(lifts)

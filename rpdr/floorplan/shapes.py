@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import shapely
@@ -11,6 +12,8 @@ from shapely.geometry.base import BaseGeometry
 from rpdr.floorplan.vocabulary import Role
 
 Geometries = NDArray[np.object_]
+
+THIN_WALL = 0.1  # m: the thickness of a wall that is only a line
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +26,7 @@ class Shape:
     name: str = ""
     label: str = ""  # how messages name it
 
-    @property
+    @cached_property
     def dimension(self) -> int:
         return int(shapely.get_dimensions(self.geometry))
 
@@ -60,3 +63,13 @@ def close_gaps(area: BaseGeometry, width: float) -> BaseGeometry:
 def drop_slivers(area: BaseGeometry, width: float) -> BaseGeometry:
     """The area without the parts narrower than `width`."""
     return grow(grow(area, -width / 2), width / 2)
+
+
+def fill_holes(area: BaseGeometry) -> BaseGeometry:
+    return union(shapely.polygons(shapely.get_exterior_ring(polygons(area))))
+
+
+def walls_of(shapes: Iterable[Shape]) -> BaseGeometry:
+    """All the walls as one area. Those drawn as lines are `THIN_WALL` thick."""
+    walls = (shape for shape in shapes if shape.role is Role.WALL)
+    return union(wall.geometry if wall.dimension == 2 else grow(wall.geometry, THIN_WALL / 2) for wall in walls)

@@ -8,10 +8,10 @@ from typing import Any
 
 from rpdr.errors import FloorplanError
 from rpdr.files import PathLike
+from rpdr.floorplan.limits import MAX_BYTES, check_count
 from rpdr.floorplan.options import level_number
-from rpdr.readers import Member, open_members, read_json
+from rpdr.readers import Member, decode_text, open_members, parse_json
 
-MAX_BYTES = 100 << 20  # of GeoJSON in one file, folder or zip
 _GEOJSON_KEYS = {"type", "features", "geometry", "coordinates"}
 _OTHER_FORMATS = {".dxf", ".dwg", ".shp", ".gpkg", ".kml", ".kmz", ".osm", ".svg", ".ifc"}
 
@@ -48,21 +48,22 @@ def _is_geojson(content: Any) -> bool:
     return isinstance(content, Mapping) and any(str(key).lower() in _GEOJSON_KEYS for key in content)
 
 
-def _read_path(path: PathLike, level: int | None) -> Iterator[Document]:
+def _read_path(path: PathLike, level: int | None) -> list[Document]:
     with open_members(path, FloorplanError) as members:
         alone = len(members) == 1 and members[0].label == str(Path(path))
-        chosen = members if alone else [member for member in members if _suffix(member) in (".geojson", ".json")]
-        if sum(member.size for member in chosen) > MAX_BYTES:
-            raise FloorplanError(
-                f"{path}: larger than the limit of {MAX_BYTES >> 20} MiB; export only the floors needed"
-            )
         if alone and _suffix(members[0]) in _OTHER_FORMATS:
             raise FloorplanError(f"{path}: this is not GeoJSON; open it in QGIS and export it as GeoJSON")
-        documents = [Document(read_json(m, FloorplanError), m.label, m.stem, m.path, level) for m in chosen]
+        chosen = members if alone else [member for member in members if _suffix(member) in (".geojson", ".json")]
+        check_count(sum(member.size for member in chosen) / 2**20, MAX_BYTES / 2**20, "MiB", str(path))
+        documents = [Document(_parse(member), member.label, member.stem, member.path, level) for member in chosen]
     documents = [document for document in documents if alone or _is_geojson(document.content)]
     if not documents:
         raise FloorplanError(f"{path}: holds no GeoJSON; give a .geojson file, or a folder or zip of them")
-    yield from documents
+    return documents
+
+
+def _parse(member: Member) -> Any:
+    return parse_json(decode_text(member.read(MAX_BYTES), member.label, FloorplanError), member.label, FloorplanError)
 
 
 def _suffix(member: Member) -> str:

@@ -9,6 +9,7 @@ import shapely
 
 from rpdr.floorplan.doors import DOOR_REACH
 from rpdr.floorplan.findings import Findings
+from rpdr.floorplan.limits import MAX_LEVELS, check_count, check_size
 from rpdr.floorplan.options import HIGHEST_LEVEL
 from rpdr.floorplan.shapes import Shape, geometries
 from rpdr.floorplan.vocabulary import Role
@@ -46,15 +47,17 @@ def _span(text: str) -> tuple[float, ...] | None:
     return tuple(map(float, match.groups())) if match else None
 
 
-def sort_by_level(shapes: Sequence[Shape], findings: Findings) -> dict[int, list[Shape]]:
+def sort_by_level(shapes: Sequence[Shape], source: str, findings: Findings) -> dict[int, list[Shape]]:
     """Each level's shapes. A level that a lift or stairs only pass through is left out."""
     stated = {number for shape in shapes for number in shape.levels}
+    check_count(len(stated), MAX_LEVELS, "levels", source)
     floors = {n for shape in shapes for n in shape.levels if shape.role not in _LINKS or len(shape.levels) == 1}
     levels: dict[int, list[Shape]] = {number: [] for number in sorted(floors or stated or {0})}
     for shape in shapes:
         for number in levels.keys() & shape.levels:
             levels[number].append(shape)
     _place_unstated([shape for shape in shapes if not shape.levels], levels, findings)
+    check_size(levels, source)
     return levels
 
 

@@ -1,0 +1,43 @@
+"""Plans that would take too much time or memory are refused before any of it is spent."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import shapely
+
+from rpdr.errors import FloorplanError
+from rpdr.floorplan.shapes import Shape, geometries
+
+MAX_BYTES = 64 << 20  # of GeoJSON in one file, folder or zip
+MAX_FEATURES = 50_000
+MAX_VERTICES = 1_000_000
+MAX_LEVELS = 200
+MAX_AREA = 2.5e6  # m² of bounding box, summed over the levels
+MAX_SIDE = 10e3  # m
+MAX_LINEWORK = 1000e3  # m of lines and edges, summed over the levels
+_STRAY = 10  # how many times further out than nine tenths of the features a stray one lies
+
+
+def check_size(levels: Mapping[int, Sequence[Shape]], source: str) -> None:
+    shapes = [shape for own in levels.values() for shape in own]
+    if not shapes:
+        return
+    drawn = geometries(shape.geometry for shape in shapes)
+    bounds = shapely.bounds(drawn).reshape(-1, 2, 2)
+    width, depth = np.ptp(bounds, axis=(0, 1))
+    if not (len(levels) * width * depth <= MAX_AREA and max(width, depth) <= MAX_SIDE):
+        reach = np.abs(bounds - np.median(bounds, axis=(0, 1))).max(axis=(1, 2))
+        remedy = "give the option scale if it is not in metres, or export one building"
+        if not reach.max() <= _STRAY * np.percentile(reach, 90, method="lower"):
+            remedy = f"move or delete {shapes[reach.argmax()].label}, which lies far from the rest"
+        raise FloorplanError(
+            f"{source}: it spans {width:,.0f} m by {depth:,.0f} m on {len(levels)} level(s), more than the limit of "
+            f"{MAX_AREA / 1e6:g} km² in all or {MAX_SIDE / 1e3:g} km a side; {remedy}"
+        )
+    check_count(len(shapes), MAX_FEATURES, "shapes on its levels", source)
+    check_count(shapely.length(drawn).sum() / 1e3, MAX_LINEWORK / 1e3, "km of lines and edges", source)
+
+
+def check_count(count: float, limit: float, what: str, source: str) -> None:
+    if count > limit:
+        raise FloorplanError(f"{source}: more than the limit of {limit:,.0f} {what}; export fewer layers or floors")
