@@ -4,7 +4,9 @@ import numpy as np
 
 from rpdr.arrays import Flags, Floats
 from rpdr.orientation.world import WorldSignals
+from rpdr.steps.candidates import find_candidates
 from rpdr.steps.cycles import Cycles, StepSettings
+from rpdr.steps.validation import validate_steps
 
 __all__ = ["Cycles", "StepSettings", "detect_steps", "find_candidates", "step_lengths", "validate_steps"]
 
@@ -12,17 +14,6 @@ __all__ = ["Cycles", "StepSettings", "detect_steps", "find_candidates", "step_le
 def smooth(values: Floats, width: int) -> Floats:
     window = np.hanning(width + 2)[1:-1]
     return np.convolve(values, window / window.sum())[width // 2 : width // 2 + len(values)]
-
-
-def find_candidates(signals: WorldSignals) -> Cycles:
-    wave = smooth(signals.acc[:, 2], 19) - smooth(signals.acc[:, 2], 75)
-    beyond = np.flatnonzero(np.abs(wave) > 0.2)
-    end = signals.t[beyond[1:][np.diff(np.sign(wave[beyond])) < 0]]
-    return Cycles(end - np.minimum(np.diff(end, prepend=-np.inf), 1.0), end)
-
-
-def validate_steps(signals: WorldSignals, candidates: Cycles, settings: StepSettings | None = None) -> Flags:
-    return candidates.end - candidates.begin > 0.25
 
 
 def detect_steps(signals: WorldSignals, settings: StepSettings | None = None) -> Cycles:

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 from rpdr.arrays import Flags, Floats, Integers
 
+_PAUSE = 0.1  # s
+
 
 @dataclass(frozen=True, eq=False)
 class Cycles:
@@ -17,6 +19,10 @@ class Cycles:
 
     def __getitem__(self, which: slice | Flags | Integers) -> "Cycles":
         return Cycles(self.begin[which], self.end[which])
+
+    def joined(self) -> Flags:
+        """(n - 1,): whether the next step follows without a pause."""
+        return self.begin[1:] - self.end[:-1] < _PAUSE
 
 
 @dataclass(frozen=True)
