@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+import rpdr
 from rpdr.arrays import Floats
 from rpdr.recording import Recording
 
@@ -47,6 +48,14 @@ class Case:
             for sensor in "agm"
         )
         return Recording(columns["t"], acc, gyr, mag, columns.get("pressure"))
+
+    def floorplan(self) -> "rpdr.Floorplan":
+        return _floorplan(corpus_root() / self.set / self.labels["plan"])
+
+
+@cache
+def _floorplan(path: Path) -> "rpdr.Floorplan":
+    return rpdr.load_floorplan(path)
 
 
 @cache

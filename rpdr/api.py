@@ -1,17 +1,20 @@
 """The public functions: they take what users have at hand, and run the pipeline on it."""
 
+from dataclasses import replace
 from typing import Any
 
 from rpdr import pipeline
-from rpdr.files import PathLike
+from rpdr.matching import Prior, locate
+from rpdr.methods import METHODS, USES_FIXES_ITSELF, start_from_fixes
+from rpdr.options import Options, checked_options
 from rpdr.orientation import Attitude, estimate_attitude
-from rpdr.readers import load
+from rpdr.readers import load, repair
 from rpdr.recording import Recording
 from rpdr.trajectory import Track
 
 
 def track(
-    recording: Recording | PathLike,
+    recording: Any,
     floorplan: Any = None,
     start: tuple[float, float] | None = None,
     *,
@@ -26,22 +29,74 @@ def track(
     causal: bool = False,
     seed: int = 0,
 ) -> Track:
-    """Turn a recording into the path that was walked."""
-    from rpdr.floorplan import Floorplan, load_floorplan
-    from rpdr.matching import Prior, locate
-    from rpdr.recording import Fixes
+    """Turn a recording into the path that was walked.
 
-    recording = recording if isinstance(recording, Recording) else load(recording)
-    if floorplan is not None and not isinstance(floorplan, Floorplan):
-        floorplan = load_floorplan(floorplan)
-    if isinstance(fixes, dict):
-        fixes = Fixes(**fixes)
-    if fixes is None and gps:
-        fixes = recording.fixes
-    prior = Prior(floorplan, start, start_heading, level, fixes, matcher, seed)
-    return locate(pipeline.dead_reckon(recording, method, height), recording, prior)
+    recording: a `Recording`, or anything that `load` reads.
+    floorplan: a `Floorplan`, or anything that `load_floorplan` reads.
+    start: in the plan's own coordinates; longitude and latitude without a plan. None: find it, where that is possible.
+    start_heading: of the first steps, degrees clockwise from north.
+    level: where the walk began.
+    height: the walker's, m.
+    fixes: known positions, in place of the recording's own: a file, or a mapping of t, lon, lat and accuracy.
+    gps: whether to use the recording's own GPS.
+    calibration: a profile that `rpdr calibrate` saved.
+    method: "auto", "rpdr", another paper's system or a baseline.
+    matcher: "particles" or "crf".
+    causal: track as `Tracker` does, with no hindsight.
+    seed: of the particle filter.
+    """
+    recording = _loaded(recording)
+    options = checked_options(
+        recording,
+        floorplan,
+        start,
+        start_heading=start_heading,
+        level=level,
+        height=height,
+        fixes=recording.fixes if fixes is None and gps else fixes,
+        calibration=calibration,
+        method=method,
+        matcher=matcher,
+        seed=seed,
+    )
+    return track_with(recording, options, causal)
 
 
-def estimate_orientation(recording: Recording | PathLike, *, causal: bool = False) -> Attitude:
-    """The device's orientation at every sample."""
-    return estimate_attitude(recording if isinstance(recording, Recording) else load(recording), causal=causal)
+def estimate_orientation(recording: Any, *, calibration: Any = None, causal: bool = False) -> Attitude:
+    """The device's orientation at every sample. The arguments are those of `track`."""
+    recording, profile = repair(_loaded(recording)), checked_options(calibration=calibration).calibration
+    attitude = estimate_attitude(recording if profile is None else profile.apply(recording), causal=causal)
+    return replace(attitude, warnings=(*recording.warnings, *attitude.warnings))
+
+
+def track_with(recording: Recording, options: Options, causal: bool = False) -> Track:
+    """`track`, for options that are already checked."""
+    recording = repair(recording, _place(options.prior))
+    if causal:
+        from rpdr.tracker import track_causally
+    result = track_causally(recording, options) if causal else _track_with_hindsight(recording, options)
+    return replace(result, method=options.method, files=(*result.files, *options.files))
+
+
+def _track_with_hindsight(recording: Recording, options: Options) -> Track:
+    prior = options.prior
+    if options.calibration is not None:
+        recording = options.calibration.apply(recording)
+    if options.engine is not None:
+        steps = pipeline.dead_reckon(recording, options.height, options.engine)
+    elif options.method in USES_FIXES_ITSELF and prior.fixes is not None and prior.floorplan is None:
+        recording = replace(recording, fixes=prior.fixes)
+        steps = METHODS[options.method](recording, options.height, start=prior.start)
+        prior = replace(prior, start=prior.start or start_from_fixes(recording), start_heading=None, fixes=None)
+    else:
+        steps = METHODS[options.method](replace(recording, fixes=None), options.height)
+    return locate(options.scaled(steps), recording, prior)
+
+
+def _loaded(source: Any) -> Recording:
+    return source if isinstance(source, Recording) else load(source)
+
+
+def _place(prior: Prior) -> tuple[float, float] | None:
+    """Longitude and latitude of the walk, near enough to tell which way the magnetic field dips."""
+    return prior.start if prior.floorplan is None else prior.floorplan.frame.origin

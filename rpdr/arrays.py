@@ -1,6 +1,8 @@
 """Names for array shapes, and the one way that loops are compiled."""
 
+import logging
 from collections.abc import Callable
+from functools import cache, partial
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -25,7 +27,31 @@ def compiled(kernel: Kernel) -> Kernel:
     """Compile a loop with Numba on first use, and keep the machine code on disk."""
     import numba
 
-    return cast(Kernel, numba.njit(cache=True, nogil=True, fastmath=_FAST_MATH, error_model="numpy")(kernel))
+    _listen_for_compilation()
+    jit = partial(numba.njit, nogil=True, fastmath=_FAST_MATH, error_model="numpy")
+    try:
+        return cast(Kernel, jit(cache=True)(kernel))
+    except RuntimeError:  # neither the package nor the user's cache folder can be written to
+        return cast(Kernel, jit()(kernel))
+
+
+@cache
+def _listen_for_compilation() -> None:
+    from numba.core import event
+
+    @cache
+    def announce() -> None:
+        logging.getLogger("rpdr").info("compiling for this machine, which takes up to half a minute the first time")
+
+    class Announcer(event.Listener):
+        def on_start(self, compilation: event.Event) -> None:
+            if compilation.data["dispatcher"].py_func.__module__.startswith("rpdr."):
+                announce()
+
+        def on_end(self, compilation: event.Event) -> None:
+            pass
+
+    event.register("numba:compile", Announcer())
 
 
 def wrap_angle(angle: Any) -> Any:

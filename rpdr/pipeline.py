@@ -1,23 +1,66 @@
-"""The stages, wired together."""
+"""The stages, wired together.
 
-from rpdr.orientation import estimate_attitude
-from rpdr.orientation.world import world_signals
+    recording ─ orientation ─ world signals ─┬─ steps ─ length ─ direction ─┬─ fusion ─ offset smoother ─ matching
+                                             └─ motion model (auto only) ───┘
+"""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from rpdr import motion
+from rpdr.heading import measure_directions, smooth_directions
+from rpdr.motion.model import SHIPPED_WEIGHTS
+from rpdr.orientation import Settings, WorldSignals, estimate_attitude, world_signals
+from rpdr.progress import progress
 from rpdr.recording import Recording
+from rpdr.steps import Cycles, StepSettings, detect_steps, step_lengths
 from rpdr.trajectory import Steps
 
 
-def dead_reckon(recording: Recording, method: str = "auto", height: float | None = None) -> Steps:
-    if method not in ("auto", "rpdr"):
-        from rpdr.methods import METHODS
+@dataclass(frozen=True)
+class Engine:
+    """Which stages run, and how they are tuned."""
 
-        return METHODS[method](recording, height)
-    from rpdr.heading import step_directions
-    from rpdr.steps import detect_steps, step_lengths
+    model: Path | None  # the motion model's weights; None for the paper's stages alone
+    orientation: Settings = field(default_factory=Settings)
+    steps: StepSettings = field(default_factory=StepSettings)
+    fusion: motion.FusionSettings = field(default_factory=motion.FusionSettings)
 
-    parts = []
-    for signals in world_signals(recording, estimate_attitude(recording)):
-        cycles = detect_steps(signals)
-        length, length_sigma = step_lengths(signals, cycles, height)
-        direction, direction_sigma = step_directions(signals, cycles)
-        parts.append(Steps(cycles.end, length, direction, length_sigma, direction_sigma, signals.reference))
+
+ENGINES = {"auto": Engine(SHIPPED_WEIGHTS), "rpdr": Engine(None)}
+
+
+def dead_reckon(recording: Recording, height: float | None = None, engine: Engine = ENGINES["auto"]) -> Steps:
+    """The steps of a whole recording, with hindsight."""
+    attitude = estimate_attitude(recording, settings=engine.orientation)
+    parts = [replace(Steps.empty(attitude.reference), warnings=attitude.warnings)]
+    for signals in progress(world_signals(recording, attitude), "Finding steps"):
+        cycles, steps = measure_steps(signals, height, engine)
+        if signals.reference != "none" and len(steps):
+            direction, sigma = smooth_directions(signals, cycles, steps.direction, steps.direction_sigma)
+            steps = replace(steps, direction=direction, direction_sigma=sigma)
+        parts.append(steps)
     return Steps.join(parts)
+
+
+def measure_steps(signals: WorldSignals, height: float | None, engine: Engine) -> tuple[Cycles, Steps]:
+    """Each step, from the few seconds around it alone, so that live tracking can run this on a window."""
+    modelled = None if engine.model is None else motion.estimate_motion(signals, height, engine.model)
+    cycles = detect_steps(signals, engine.steps) if modelled is None else motion.model_steps(signals, modelled)
+    if len(cycles) == 0:
+        return cycles, Steps.empty(signals.reference)
+
+    length = step_lengths(signals, cycles, height)
+    if modelled is not None:
+        length = motion.fuse_lengths(motion.model_lengths(modelled, cycles), length, engine.fusion)
+
+    if signals.reference == "none":
+        direction = np.full(len(cycles), np.nan), np.full(len(cycles), np.nan)
+    else:
+        direction = measure_directions(signals, cycles)
+        if modelled is not None:
+            direction = motion.fuse_directions(motion.model_directions(modelled, cycles), direction, engine.fusion)
+
+    return cycles, Steps(cycles.end, length[0], direction[0], length[1], direction[1], signals.reference)

@@ -1,5 +1,6 @@
 """The `rpdr` command."""
 
+import logging
 import sys
 from importlib import import_module
 from importlib.util import find_spec
@@ -7,6 +8,7 @@ from importlib.util import find_spec
 import typer
 
 from rpdr.errors import RpdrError
+from rpdr.progress import show_progress
 
 COMMANDS = ("track", "demo", "inspect", "evaluate", "floorplan", "calibrate", "serve", "batch")
 
@@ -24,6 +26,11 @@ for name in COMMANDS:
 
 
 def main() -> None:
+    notices = logging.StreamHandler()
+    notices.setFormatter(logging.Formatter("rpdr: %(message)s"))
+    logging.getLogger("rpdr").addHandler(notices)
+    logging.getLogger("rpdr").setLevel(logging.INFO)
+    show_progress()
     try:
         app(prog_name="rpdr")
     except RpdrError as error:

@@ -1,8 +1,9 @@
 """The tracking options that several commands share. Each has the name of the `rpdr.track` argument that it fills."""
 
 import math
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -28,6 +29,14 @@ Method = Annotated[
 Matcher = Annotated[str, typer.Option(metavar="NAME", help="How the track is pinned to the plan: particles or crf.")]
 Causal = Annotated[bool, typer.Option("--causal", help="Track as a live tracker would, with no hindsight.")]
 Seed = Annotated[int, typer.Option(metavar="N", help="Seeds the particle filter.")]
+
+_NAMES = ("start_heading", "level", "height", "fixes", "gps", "calibration", "method", "matcher", "causal", "seed")
+
+
+def tracking_keywords(parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """The keywords of `rpdr.track`, but for the floorplan, among a command's parameters."""
+    keywords = {name: parameters[name] for name in _NAMES if name in parameters}
+    return {"start": parse_start(parameters.get("start")), **keywords}
 
 
 def parse_start(text: str | None) -> tuple[float, float] | None:

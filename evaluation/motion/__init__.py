@@ -1,0 +1,1 @@
+"""Training the motion model: `python -m evaluation.motion.train`."""

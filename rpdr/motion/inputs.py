@@ -1,0 +1,69 @@
+"""What the network reads: the world-frame signals, in a frame that turns with the device.
+
+Taking the device's smoothed yaw out straightens every turn, so the network sees a steady gait in a steady direction and
+can average over many strides. The yaw comes from increments alone, so the device's axes never appear.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rpdr.arrays import Floats, Quaternions, Vectors, compiled
+from rpdr.orientation.world import RATE, WorldSignals
+
+FRAME_RATE = 5.0  # Hz, of the network's answers
+SAMPLES_PER_FRAME = 5  # it reads 25 Hz
+TICKS_PER_FRAME = round(RATE / FRAME_RATE)
+_YAW_WINDOW = 1.6  # s; a Hann window this long removes most of a stride's wobble
+
+
+@dataclass(frozen=True, eq=False)
+class Steadied:
+    """At the rate of `WorldSignals`."""
+
+    channels: Floats  # (n, 6): acceleration (m/s²), then angular rate (rad/s, zero without a gyroscope)
+    yaw: Floats  # rad by which the frame is turned from the world's
+
+
+def steady(signals: WorldSignals) -> Steadied:
+    half = min(round(_YAW_WINDOW * RATE / 2), len(signals.t) - 1)
+    window = np.hanning(2 * half + 3)[1:-1]
+    yaw = np.convolve(np.pad(_turning(signals.quaternion), half, "edge"), window / window.sum(), "valid")
+    gyr = np.zeros_like(signals.acc) if signals.gyr is None else signals.gyr
+    return Steadied(_turned_back(signals.acc, gyr, yaw), yaw)
+
+
+def frame_ticks(t: Floats) -> np.ndarray:
+    """(frames, `SAMPLES_PER_FRAME`) indices into `t`. Frames sit on the clock, so that overlapping windows agree."""
+    first = round(t[0] * RATE)
+    centres = np.arange(-first % TICKS_PER_FRAME, len(t), TICKS_PER_FRAME)
+    spread = (np.arange(SAMPLES_PER_FRAME) - SAMPLES_PER_FRAME // 2) * (TICKS_PER_FRAME // SAMPLES_PER_FRAME)
+    return np.clip(centres[:, None] + spread, 0, len(t) - 1)
+
+
+@compiled
+def _turning(quaternion: Quaternions) -> Floats:
+    """Radians turned about the vertical since the first sample."""
+    yaw = np.zeros(len(quaternion))
+    for i in range(1, len(quaternion)):
+        a, b = quaternion[i - 1], quaternion[i]
+        w = b[0] * a[0] + b[1] * a[1] + b[2] * a[2] + b[3] * a[3]
+        z = b[3] * a[0] - b[0] * a[3] - b[1] * a[2] + b[2] * a[1]
+        yaw[i] = yaw[i - 1] + 2 * (z if w >= 0 else -z)
+    return yaw
+
+
+@compiled
+def _turned_back(acc: Vectors, gyr: Vectors, yaw: Floats) -> Floats:
+    """Both sensors turned by -yaw, and lightly smoothed so that every second sample can be dropped."""
+    channels = np.empty((len(yaw), 6), np.float32)
+    for i in range(len(yaw)):
+        before, after = max(i - 1, 0), min(i + 1, len(yaw) - 1)
+        cos, sin = np.cos(yaw[i]), np.sin(yaw[i])
+        for column, sensor in ((0, acc), (3, gyr)):
+            x = 0.25 * (sensor[before, 0] + 2 * sensor[i, 0] + sensor[after, 0])
+            y = 0.25 * (sensor[before, 1] + 2 * sensor[i, 1] + sensor[after, 1])
+            channels[i, column] = cos * x + sin * y
+            channels[i, column + 1] = cos * y - sin * x
+            channels[i, column + 2] = 0.25 * (sensor[before, 2] + 2 * sensor[i, 2] + sensor[after, 2])
+    return channels

@@ -1,0 +1,106 @@
+"""The tracking options, checked and loaded. Whole recordings and live tracking share them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from numbers import Integral, Real
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from rpdr.errors import OptionError
+from rpdr.matching import Prior
+from rpdr.methods import METHODS
+from rpdr.pipeline import ENGINES, Engine
+from rpdr.readers import load_fixes
+from rpdr.recording import Recording
+from rpdr.trajectory import Steps
+
+if TYPE_CHECKING:
+    from rpdr.calibration import Calibration
+
+HEIGHTS = (0.8, 2.5)  # m
+
+
+@dataclass(frozen=True, eq=False)
+class Options:
+    prior: Prior
+    method: str
+    engine: Engine | None  # None for the other papers' methods
+    height: float | None
+    calibration: Calibration | None
+    files: tuple[Path, ...]  # what the options were read from
+
+    def scaled(self, steps: Steps) -> Steps:
+        """The steps at the length that this walker was calibrated to."""
+        if self.calibration is None:
+            return steps
+        scale = self.calibration.length_scale
+        return replace(steps, length=steps.length * scale, length_sigma=steps.length_sigma * scale)
+
+
+def checked_options(
+    recording: Recording | None = None,
+    floorplan: Any = None,
+    start: Any = None,
+    *,
+    start_heading: Any = None,
+    level: Any = None,
+    height: Any = None,
+    fixes: Any = None,
+    calibration: Any = None,
+    method: str = "auto",
+    matcher: str = "particles",
+    seed: Any = 0,
+) -> Options:
+    """The arguments of `rpdr.track`, with every file read. `recording` gives the clock that fixes are put on."""
+    if not isinstance(method, str) or method not in (*ENGINES, *METHODS):
+        raise OptionError(f"method {method!r} is unknown; choose one of {', '.join([*ENGINES, *METHODS])}")
+    if height is not None and not HEIGHTS[0] <= _number("height", height) <= HEIGHTS[1]:
+        raise OptionError(f"height {height} is not a person's height in metres; write it as in 1.75")
+    if _whole_number("seed", seed) < 0:
+        raise OptionError(f"seed {seed} is negative; choose a whole number from 0 up")
+    prior = Prior(
+        start=None if start is None else _point(start),
+        start_heading=None if start_heading is None else _number("start_heading", start_heading),
+        level=None if level is None else _whole_number("level", level),
+        floorplan=None if floorplan is None else _floorplan(floorplan),
+        fixes=None if fixes is None else load_fixes(fixes, recording),
+        matcher=matcher,
+        seed=int(seed),
+    )
+    files = [Path(source) for source in (fixes, calibration) if isinstance(source, str | Path)]
+    profile = None if calibration is None else _calibration(calibration)
+    return Options(prior, method, ENGINES.get(method), None if height is None else float(height), profile, tuple(files))
+
+
+def _number(name: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise OptionError(f"{name} {value!r} is not a finite number; pass one, or None")
+    return float(value)
+
+
+def _whole_number(name: str, value: Any) -> int:
+    if isinstance(value, bool) or not (isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())):
+        raise OptionError(f"{name} {value!r} is not a whole number; pass one, such as 0")
+    return int(value)
+
+
+def _point(start: Any) -> tuple[float, float]:
+    try:
+        x, y = start
+        return _number("start", x), _number("start", y)
+    except (TypeError, ValueError, OptionError):
+        raise OptionError(f"start {start!r} is not two finite numbers; pass (x, y), or (lon, lat) with no plan") from None
+
+
+def _floorplan(source: Any) -> Any:
+    from rpdr.floorplan import Floorplan, load_floorplan
+
+    return source if isinstance(source, Floorplan) else load_floorplan(source)
+
+
+def _calibration(source: Any) -> Calibration:
+    from rpdr.calibration import Calibration, load_calibration
+
+    return source if isinstance(source, Calibration) else load_calibration(source)
