@@ -12,7 +12,8 @@ import numpy as np
 from rpdr.arrays import Floats, Integers, Points
 from rpdr.matching.fixes import Fix
 from rpdr.matching.model import MODEL, Model, Move
-from rpdr.matching.terrain import UNLIKELY, WALL, Terrain, cells_at, ground_costs
+from rpdr.matching.lookups import UNLIKELY, WALL
+from rpdr.matching.terrain import Terrain, cells_at, ground_costs
 from rpdr.matching.viterbi import MARGIN, STATE, Lattice, Leg, States, expand
 
 LEG_LENGTH = 2.0  # m walked in one move of the search
@@ -106,7 +107,8 @@ class Search:
 
     def advance(self, leg: Leg, fixes: Sequence[Fix] = ()) -> None:
         found = np.empty(4 * len(self.states) + _LAST_BEAM, dtype=STATE)
-        found = found[: expand(self.states, found, leg, self._lattice, self._terrain, self._costs, self._model)]
+        slots = np.zeros(1 << (2 * len(found)).bit_length(), dtype=np.int32)
+        found = found[: expand(self.states, found, slots, leg, self._lattice, self._terrain, self._costs, self._model)]
         for fix in fixes:
             misfit = ((self._points(found) - (fix.x, fix.y)) ** 2).sum(axis=1) / (fix.sigma**2 + LEG_LENGTH**2)
             found["cost"] += fix.news * np.minimum(misfit / 2, _FIX_OUTLIER)
@@ -166,7 +168,7 @@ class Search:
 
 
 def _lattice(terrain: Terrain, any_heading: bool) -> Lattice:
-    levels, height, width = terrain.cells.shape
+    levels, height, width = terrain.ground.shape[:3]
     spacing = max(_SPACING, terrain.size * math.sqrt(levels * height * width / _MOST_NODES))
     if any_heading:
         turns = np.arange(-np.pi, np.pi - 1e-6, _TURN_STEP)
@@ -176,7 +178,7 @@ def _lattice(terrain: Terrain, any_heading: bool) -> Lattice:
         turn_costs = (turns / _TURN_SIGMA) ** 2 / 2
         turn_costs[0] = 2 * MARGIN  # closes the way round from one extreme to the other
     rows, columns = (math.ceil(count * terrain.size / spacing) for count in (height, width))
-    return Lattice(spacing, rows, columns, turns, turn_costs)
+    return Lattice(spacing, rows, columns, turns, np.exp(1j * turns), turn_costs)
 
 
 def _best(states: States, count: int) -> States:

@@ -40,7 +40,7 @@ class Drift:
         )
         variance = self._variance + np.cumsum(white + _variance_added(effects, fading, self._levers))
         self._variance = variance[-1]
-        radius = _RADIUS_PER_RMS * np.exp(model.roughness**2) * np.sqrt(variance)
+        radius = _RADIUS_PER_RMS * 1.1 * np.sqrt(variance)
         if not self._anywhere_around:
             return radius
         walked = self._walked + np.cumsum(steps.displacement, axis=0)

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+from rpdr.matching.propagation import EAST, LENGTH, NORTH, POSE, TURN
 from rpdr.matching.crf import Search, Whereabouts, is_leg, leg_of
 from rpdr.matching.fixes import Fix
 from rpdr.matching.model import MODEL, Estimate, Model, Move
@@ -52,7 +54,9 @@ class Follower:
         self._cloud.advance(move, fixes)
         if self._search is not None:
             self._keep_searching(self._search, move, fixes)
-        estimate = summarise(self._cloud.sample(_SAMPLES), self._terrain, self._model, live=True)
+        samples = self._cloud.cloud[None, :POSE].take(self._cloud.draw(_SAMPLES), axis=2)
+        *pose, level, spread = summarise(samples, self._terrain.elevations)[0].tolist()
+        estimate = Estimate._make([*pose, int(level), math.hypot(spread, self._model.radius_floor)])
         self._radius = estimate.radius
         if self._first_cut is None and self._search is None and self._cloud.breaches > _CUT:
             self._first_cut = move.t
@@ -69,8 +73,8 @@ class Follower:
         search.advance(leg_of(self._moves), self._fixes)
         self._moves, self._fixes = [], []
         self._cloud = self._scatter(search.whereabouts())
-        self._cloud.particles["length"] = move.length
-        self._cloud.particles["direction"] = move.direction + self._cloud.particles["north"]
+        cloud = self._cloud.cloud
+        cloud[LENGTH], cloud[EAST], cloud[NORTH] = move.length, np.cos(move.direction + cloud[TURN]), np.sin(move.direction + cloud[TURN])
         self._legs += 1
         self._clear_legs = self._clear_legs + 1 if self._radius < _CLEAR else 0
         if self._clear_legs >= _CLEAR_LEGS or self._legs >= _MOST_LEGS:

@@ -9,11 +9,12 @@ import numpy as np
 from rpdr.arrays import Floats, Integers, wrap_angle
 from rpdr.matching.crf import Routes, Search, Whereabouts, legs_of
 from rpdr.matching.fixes import Fix
-from rpdr.matching.model import MODEL, RADIUS_SHARE, Estimate, Model, Move
+from rpdr.matching.model import MODEL, RADIUS_SHARE, Model, Move
 from rpdr.matching.particles import ParticleFilter
-from rpdr.matching.placement import Placement, ambiguity_warning, cut_warning, rows_of
+from rpdr.matching.placement import Placement, ambiguity_warning, cut_warning
 from rpdr.matching.setting import Setting
-from rpdr.matching.smoother import Smoothed, keep_off_walls, smooth
+from rpdr.matching.smoother import smooth
+from rpdr.matching.detours import Path, keep_off_walls
 from rpdr.matching.terrain import Terrain, terrain_of
 from rpdr.progress import progress
 
@@ -47,7 +48,7 @@ def by_plan(
         where = _start_of(routes, int(routes.probability.argmax()), setting, model)
         path = smooth(ParticleFilter(terrain, where, setting.heading, PARTICLES, seed, model), moves, fixes)
 
-    rows, candidates = rows_of(path.estimates), ()
+    rows, candidates = path.rows, ()
     rows[:, 2] -= rows[0, 2]
     warnings = [cut_warning([moves[k].t for k in path.cuts])] if len(path.cuts) else []
     if routes is not None:
@@ -140,7 +141,7 @@ def _candidates(routes: Routes, setting: Setting) -> tuple[tuple[float, float, i
     return found if len(found) > 1 else ()
 
 
-def _along(routes: Routes, ends: Integers, moves: list[Move], setting: Setting, terrain: Terrain) -> Smoothed:
+def _along(routes: Routes, ends: Integers, moves: list[Move], setting: Setting, terrain: Terrain) -> Path:
     """The steps laid along the best route: in their own shape where walls allow, else on its straight edges."""
     every = np.arange(len(moves) + 1)
     reckoned = np.cumsum([0, *(move.length * np.exp(1j * move.direction) for move in moves)])
@@ -155,5 +156,5 @@ def _along(routes: Routes, ends: Integers, moves: list[Move], setting: Setting, 
     level = routes.level[0][np.searchsorted(ends, every)]
     strides = np.diff(shaped, prepend=shaped[0])
     columns = (shaped.real, shaped.imag, terrain.elevations[level], abs(strides), np.angle(strides), level)
-    estimates = [Estimate(*row, _ROUTE_RADIUS) for row in zip(*columns, strict=True)]
-    return keep_off_walls(estimates, np.column_stack([straight.real, straight.imag])[:, None], terrain)
+    rows = np.column_stack([*columns, np.full(len(every), _ROUTE_RADIUS)])
+    return keep_off_walls(rows, np.column_stack([straight.real, straight.imag])[:, None], terrain)

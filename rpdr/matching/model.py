@@ -15,6 +15,7 @@ from rpdr.trajectory import Steps
 
 STEP_SECONDS = 1.0  # a step takes at most this long; before that the walker stood still
 NORTH_WALK = 0.006  # rad per √m by which a heading drifts when no compass holds it
+TREAD_DEPTH = 0.33  # m that a step on stairs advances
 RADIUS_SHARE = 0.9  # of true positions that a radius holds
 
 
@@ -30,7 +31,16 @@ class Model(NamedTuple):
     scale_span: float = 100.0  # m
     length_noise: float = 1.0  # in units of the step's length_sigma
     jitter: float = 0.08  # m per step, in any direction
-    roughness: float = 0.3  # spread of the logarithm of a factor on all these: some walks are much worse than others
+    tails: float = 0.1  # of the compass's errors: z standard deviations become z + tails·z³
+    scale_tails: float = 0.1  # the same, of the length scale
+    shrink: float = 0.0
+    exposed: float = 0.0
+    exposed_depth: float = 4.0
+    openness: float = 0.0
+    turning: float = 0.0
+    look: float = 2.5
+    veer: float = 1.0
+    alignment_width: float = 0.14
     start: float = 0.4  # m by which a given start is off, per axis
     breach: float = 12.0  # cost of crossing a wall, or of changing level away from stairs and lifts
     outside: float = 0.3  # cost per m beyond the building

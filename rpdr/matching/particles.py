@@ -7,20 +7,40 @@ the plan is wrong and every lawful particle dies, those that went through the mi
 import math
 from collections import deque
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 
 from rpdr.arrays import Floats, Integers, Points, wrap_angle
+from rpdr.matching.climbing import climb
 from rpdr.matching.crf import Search, Whereabouts, legs_of
 from rpdr.matching.fixes import Fix
+from rpdr.matching.lookups import WALL
 from rpdr.matching.model import MODEL, NORTH_WALK, Heading, Model, Move
-from rpdr.matching.propagation import DRAWS, PARTICLE, Particles, propagate, reweigh, systematic_draw
-from rpdr.matching.terrain import WALL, Terrain, cells_at, ground_costs
+from rpdr.matching.propagation import (
+    BIAS,
+    BREACHES,
+    DRAWS,
+    EAST,
+    LENGTH,
+    LEVEL,
+    NORTH,
+    POSE,
+    ROWS,
+    TURN,
+    Cloud,
+    X,
+    Y,
+    favour,
+    reweigh,
+    stride,
+    systematic_draw,
+    walk,
+)
+from rpdr.matching.terrain import Terrain, cells_at, ground_costs
 
-_NOISE_POOL = 1 << 19  # normal numbers, read from a random place at each step: far quicker than drawing them anew
+_NOISE_POOL = 1 << 18  # normal numbers, read from a random place at each step: far quicker than drawing them anew
 _RESAMPLE_BELOW = 0.5  # of the particles, as the effective sample size
-_ROGUE_SHARE = 0.12  # of the cloud, kept for particles that have lately crossed more walls than the rest
+_ROGUE_SHARE = 0.1  # of the cloud, kept for particles that have lately crossed more walls than the rest
 _ROGUE_MARGIN = 0.4  # fading breaches
 _LOST = 1.6  # fading breaches of the average particle
 _SEARCH_STEPS = 80  # that are searched for when lost
@@ -30,9 +50,12 @@ _FIXES_PER_STEP = 20  # the last of a long wait
 _FIX_FREEDOM = 4.0  # degrees of freedom of a fix's Student-t error
 _FIX_OUTLIER = 8.0  # the greatest cost of one fix
 _KIDNAPPED = 1e-3  # the probability that a fix far from the whole cloud is right
+_COURSE_GAIN = 0.5  # per step, by which the course follows the steps' directions
 
 
 class ParticleFilter:
+    """recover: whether to search the plan again when lost."""
+
     def __init__(
         self,
         terrain: Terrain,
@@ -47,25 +70,27 @@ class ParticleFilter:
         self._costs = ground_costs(terrain, model)
         self._random = np.random.default_rng(seed)
         self._noise = _noise_pool(max(_NOISE_POOL, 2 * count * DRAWS))
+        self._chances = np.empty(count)
         self._recent: deque[Move] = deque(maxlen=_SEARCH_STEPS)
         self._since_search, self._reach = 0, _SEARCH_REACH
-        self._log_weights = np.full(count, -math.log(count))
-        self.particles = self._scatter(where, count)
+        self._course = math.nan
+        self.cloud = self._scatter(where, count)
         self.weights = np.full(count, 1 / count)
-        self.parents = np.arange(count)  # of each particle, among those of the step before
+        self.parents: Integers | None = None  # of each particle among those of the step before, unless it is itself
         self.log_evidence = 0.0  # how well the steps so far fit the plan and the fixes
         self.breaches = 0.0  # walls that the average particle has lately crossed
 
     def advance(self, move: Move, fixes: list[Fix]) -> None:
-        """Take one step, and the fixes since the one before. `particles` and `parents` become new arrays."""
-        self.parents = self._resample()
-        before, self.particles = self.particles, np.empty_like(self.particles)
-        count, north_walk = len(before), 0.0 if self._heading.held else NORTH_WALK
-        offset = int(self._random.random() * (len(self._noise) - count * DRAWS))
-        noise = self._noise[offset : offset + count * DRAWS].reshape(count, DRAWS)
-        tables = (self.terrain, self._costs, self.model)
-        propagate(before, self.parents, self.particles, self._log_weights, noise, move, *tables, north_walk)
-        self._reweigh()
+        """Take one step, and the fixes since the one before."""
+        self._resample()
+        cloud, terrain, count = self.cloud, self.terrain, len(self.weights)
+        offset = int(self._random.random() * (len(self._noise) - DRAWS * count))
+        noise, spent = self._noise[offset : offset + DRAWS * count].reshape(DRAWS, count), np.zeros(count, np.float32)
+        stride(cloud, noise, move, self.model, 0.0 if self._heading.held else NORTH_WALK)
+        if terrain.has_connectors or len(terrain.elevations) > 1:
+            climb(cloud, spent, noise[-2:], move, terrain, self.model)
+        walk(cloud, spent, noise[-3], move, self._veer(move), terrain, self._costs, self.model)
+        self._pay(spent)
         for fix in fixes[-_FIXES_PER_STEP:]:
             self._observe(fix, move)
         self._recent.append(move)
@@ -77,45 +102,39 @@ class ParticleFilter:
         """Indices of particles drawn by weight."""
         return systematic_draw(self.weights, count, 0.5)
 
-    def sample(self, count: int) -> Particles:
-        return self.particles.take(self.draw(count))
+    def _veer(self, move: Move) -> float:
+        veer = 0.0 if math.isnan(self._course) else wrap_angle(move.direction - self._course)
+        self._course = move.direction - (1 - _COURSE_GAIN) * veer
+        return veer
 
-    def _reweigh(self) -> None:
-        evidence, self.breaches = reweigh(self.particles, self._log_weights, self.weights)
-        self.log_evidence += evidence
+    def _pay(self, costs: Floats) -> None:
+        evidence, self.breaches = reweigh(self.weights, np.exp(-costs, dtype=np.float32), self.cloud[BREACHES])
+        self.log_evidence += math.log(evidence)
 
-    def _resample(self) -> Integers:
-        count = len(self.weights)
-        rogue = self.particles["breaches"] > self.breaches + _ROGUE_MARGIN
-        held = self.weights @ rogue
-        boost = _ROGUE_SHARE / held if 1e-30 < held < _ROGUE_SHARE else 1.0
-        chances = self.weights * (1 + (boost - 1) * rogue)
-        total = chances.sum()
-        chances /= total
-        if chances @ chances < 1 / (_RESAMPLE_BELOW * count):
-            return np.arange(count)
-        parents = systematic_draw(chances, count, self._random.random())
-        self._log_weights = math.log(total / count) - math.log(boost) * rogue[parents]
-        return parents
+    def _resample(self) -> None:
+        count, chances, self.parents = len(self.weights), self._chances, None
+        effective = favour(self.weights, self.cloud[BREACHES], self.breaches + _ROGUE_MARGIN, _ROGUE_SHARE, chances)
+        if effective < _RESAMPLE_BELOW * count:
+            self.parents = parents = systematic_draw(chances, count, self._random.random())
+            self.cloud = self.cloud.take(parents, axis=1, mode="clip")
+            self.weights = self.weights.take(parents) / (count * chances.take(parents) + 1e-300)
 
     def _observe(self, fix: Fix, move: Move) -> None:
-        p = self.particles
-        to_go = np.float32(1 - move.share_done(fix.t)) * p["length"]
-        east, north = p["x"] - to_go * np.cos(p["direction"]) - fix.x, p["y"] - to_go * np.sin(p["direction"]) - fix.y
+        cloud = self.cloud
+        to_go = (1 - move.share_done(fix.t)) * cloud[LENGTH]
+        east, north = cloud[X] - to_go * cloud[EAST] - fix.x, cloud[Y] - to_go * cloud[NORTH] - fix.y
         misfit = (east**2 + north**2) / (_FIX_FREEDOM * fix.sigma**2)
         cost = np.minimum((_FIX_FREEDOM / 2 + 1) * np.log1p(misfit), _FIX_OUTLIER)
         far = self.weights @ cost > 0.95 * _FIX_OUTLIER
-        self._log_weights -= fix.news * cost
-        self._reweigh()
+        self._pay(fix.news * cost)
         if far:  # too unlikely to matter, unless the next fixes agree
-            level = int(p["level"][self.weights.argmax()])
+            level = int(cloud[LEVEL, self.weights.argmax()])
             self._inject(Whereabouts.at(fix.x, fix.y, level, fix.sigma), _ROGUE_SHARE / 2, _KIDNAPPED, rogue=True)
 
     def _search_again(self) -> None:
         """Look nearby for a place where the last steps fit without crossing walls, and let it compete."""
-        best, legs = self.particles[self.weights.argmax()], legs_of(self._recent)
-        turn = complex(math.cos(best["north"]), math.sin(best["north"]))
-        began = complex(best["x"], best["y"]) - turn * sum(leg.displacement for leg in legs)
+        best, legs = self.cloud[:, self.weights.argmax()], legs_of(self._recent)
+        began = complex(best[X], best[Y]) - np.exp(1j * best[TURN]) * sum(leg.displacement for leg in legs)
         search = Search(self.terrain, not self._heading.known, self.model, (began.real, began.imag, self._reach))
         for leg in legs:
             search.advance(leg)
@@ -126,43 +145,39 @@ class ParticleFilter:
 
     def _inject(self, where: Whereabouts, share: float, weight: float, rogue: bool) -> None:
         """Make the cloud anew, with `share` of its particles and `weight` of its probability somewhere else."""
-        count = len(self.weights)
-        fresh = int(share * count)
-        kept = systematic_draw(self.weights, count - fresh, self._random.random())
-        chosen = np.r_[kept, self.draw(fresh)]
-        self.particles, self.parents = self.particles[chosen], self.parents[chosen]
+        fresh = int(share * len(self.weights))
+        kept = len(self.weights) - fresh
+        chosen = np.r_[systematic_draw(self.weights, kept, self._random.random()), self.draw(fresh)]
+        self.cloud = self.cloud.take(chosen, axis=1)
+        self.parents = chosen if self.parents is None else self.parents[chosen]
         newcomers = self._scatter(where, fresh)
-        for name in ("length", "direction"):
-            newcomers[name] = self.particles[name][-fresh:]
-        newcomers["breaches"] = self.breaches + 1 if rogue else 1
-        self.particles[-fresh:] = newcomers
-        self._log_weights = np.log(np.repeat([(1 - weight) / len(kept), weight / fresh], [len(kept), fresh]))
-        self._reweigh()
+        newcomers[LENGTH:POSE] = self.cloud[LENGTH:POSE, kept:]
+        newcomers[BREACHES] = self.breaches + 1 if rogue else 1
+        self.cloud[:, kept:] = newcomers
+        self.weights = np.repeat([(1 - weight) / kept, weight / fresh], [kept, fresh])
+        self.breaches = float(self.weights @ self.cloud[BREACHES])
 
-    def _scatter(self, where: Whereabouts, count: int) -> Particles:
-        random, model = self._random, self.model
+    def _scatter(self, where: Whereabouts, count: int) -> Cloud:
+        random = self._random
         chosen = systematic_draw(where.probability, count, random.random())
-        particles = np.zeros(count, dtype=PARTICLE)
-        particles["level"] = where.level[chosen]
-        particles["x"], particles["y"] = self._spread(where.points[chosen], where.level[chosen], where.sigma).T
-        for error in ("bias", "wander", "gait", "scale", "climb", "tread"):
-            particles[error] = random.standard_normal(count)
-        particles["roughness"] = np.exp(model.roughness * random.standard_normal(count))
+        cloud = np.zeros((ROWS, count), dtype=np.float32)
+        cloud[TURN:BREACHES] = random.standard_normal((BREACHES - TURN, count), dtype=np.float32)
+        cloud[LEVEL] = where.level[chosen]
+        cloud[[X, Y]] = self._spread(where.points[chosen], where.level[chosen], where.sigma).T
         if self._heading.known:
-            particles["north"] = self._heading.sigma * random.standard_normal(count)
+            cloud[TURN] *= self._heading.sigma
+            if where.turn is not None:
+                found = wrap_angle(where.turn[chosen]) / (self.model.bias + self.model.wander)
+                cloud[BIAS] = (found.clip(-3, 3) + cloud[BIAS]) / math.sqrt(2)
         else:
-            particles["north"] = random.uniform(-np.pi, np.pi, count) if where.turn is None else where.turn[chosen]
-        if self._heading.known and where.turn is not None:
-            found = wrap_angle(where.turn[chosen]) / (model.bias * particles["roughness"])
-            particles["bias"] = (found + particles["bias"]) / math.sqrt(2)
-        return particles
+            cloud[TURN] = random.uniform(-np.pi, np.pi, count) if where.turn is None else where.turn[chosen]
+        return cloud
 
     def _spread(self, points: Points, level: Integers, sigma: float) -> Points:
-        """Points moved at random, but not into a wall, nor in or out of the building."""
+        """Points moved at random, but not off the floor."""
         moved = points + sigma * self._random.standard_normal(points.shape)
-        kinds = (np.minimum(cells_at(self.terrain, level, where), WALL + 1) for where in (points, moved))
-        before, after = kinds
-        return np.where(((before == after) | (before == WALL))[:, None], moved, points)
+        before, after = (cells_at(self.terrain, level, where) > WALL for where in (points, moved))
+        return np.where((after >= before)[:, None], moved, points)
 
 
 @cache

@@ -1,182 +1,162 @@
-"""One step of every particle: where it goes, and what the floorplan makes of that."""
+"""One step of every particle: where it goes, and what the floorplan makes of that.
+
+A cloud is a table with a row per quantity and a column per particle, so that most loops run on vector instructions.
+"""
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rpdr.arrays import Floats, Integers, compiled
+from rpdr.matching.lookups import UNLIKELY, WALL, alignment, breaches, index, may_breach
 from rpdr.matching.model import Model, Move
-from rpdr.matching.terrain import STAIRS, Terrain, breaches, clearance, connector_distance, field_index, ground_at
-
-PARTICLE = np.dtype(
-    [
-        ("x", "f4"),
-        ("y", "f4"),
-        ("level", "i4"),
-        ("height", "f4"),  # m above its level's floor
-        ("north", "f4"),  # rad from the steps' frame to the plan's, where that is unknown
-        ("bias", "f4"),  # this and the next three are the model's errors, in standard deviations
-        ("wander", "f4"),
-        ("gait", "f4"),
-        ("scale", "f4"),
-        ("roughness", "f4"),
-        ("climb", "f4"),  # standard normal: how it will take the next stairs
-        ("tread", "f4"),  # standard normal: how deep their treads are
-        ("breaches", "f4"),  # walls crossed, fading
-        ("length", "f4"),  # of its last step
-        ("direction", "f4"),
-    ]
+from rpdr.matching.terrain import (
+    AXIS_COS,
+    AXIS_SIN,
+    AXIS_STRENGTH,
+    CLEARANCE,
+    DEPTH,
+    FIELD_SIZE,
+    KIND,
+    OPENNESS,
+    Terrain,
 )
-Particles = NDArray[np.void]
-DRAWS = 10  # standard normal numbers per particle and step
-BREACH_FADING = 0.98  # per step
 
-_TREAD = 0.34  # m
-_TREAD_SPREAD = 0.25  # of its logarithm
-_RISER = 0.3  # m per step with no barometer; generous, as plans often draw only one flight of two
-_FLAT = 0.05  # m of rise per step that is noise
-_RIDE = 5.0  # s of standing, at least, in a lift or on an escalator
-_AT_CONNECTOR = 2.5  # m; farther from stairs and lifts, nobody changes level
-_STOREY_SPREAD = (0.3, 0.05)  # of the logarithm of a storey's height: guessed, and given
-_ON_FLOOR = 2.0  # m within which a height is taken to be the barometer's error
-_ONE_IN_SIX = 0.97  # standard deviations
+Cloud = NDArray[np.float32]
+X, Y, LEVEL, HEIGHT = range(4)  # m; an index; m above that level's floor
+LENGTH, EAST, NORTH = range(4, 7)  # the last step, and its unit direction
+POSE = 7  # the rows so far are all that hindsight needs
+TURN = 7  # rad from the steps' frame to the plan's
+BIAS, WANDER, GAIT, SCALE = range(8, 12)  # the model's errors, in standard deviations
+CLIMB, TREAD = range(12, 14)  # standard normal: how it will take the next stairs, and how deep their treads are
+BREACHES = 14  # walls crossed, fading
+ROWS = 15
+DRAWS = 9  # standard normal numbers per particle and step
+
+_BREACH_FADING = 0.98  # per step
 
 
 @compiled
-def propagate(
-    before: Particles,
-    parents: Integers,
-    after: Particles,
-    log_weights: Floats,
-    noise: Floats,
-    move: Move,
-    terrain: Terrain,
-    costs: Floats,
-    model: Model,
-    north_walk: float,
+def stride(cloud: Cloud, noise: Cloud, move: Move, model: Model, north_walk: float) -> None:
+    """Let each particle's errors drift, and give it the length and the direction that they make of `move`."""
+    _fade(cloud[BIAS], noise[0], move.length / model.bias_span)
+    _fade(cloud[WANDER], noise[1], move.length / model.wander_span)
+    _fade(cloud[GAIT], noise[2], move.length / model.gait_span)
+    _fade(cloud[SCALE], noise[3], move.length / model.scale_span)
+    turn, bias, wander, gait, scale = cloud[TURN], cloud[BIAS], cloud[WANDER], cloud[GAIT], cloud[SCALE]
+    length, east, north, walk, along = cloud[LENGTH], cloud[EAST], cloud[NORTH], noise[4], noise[5]
+    drift, misread = north_walk * math.sqrt(move.length), model.gait * move.direction_sigma
+    slip = math.sqrt((model.length_noise * move.length_sigma) ** 2 + model.jitter**2)
+    for i in range(len(turn)):
+        turn[i] += drift * walk[i]
+    for i in range(len(turn)):
+        compass = model.bias * _heavy(bias[i], model.tails) + model.wander * _heavy(wander[i], model.tails)
+        east[i] = move.direction + turn[i] + compass + misread * gait[i]
+    for i in range(len(turn)):
+        east[i], north[i] = _cos_sin(east[i])
+    for i in range(len(turn)):
+        stretch = model.scale * _heavy(scale[i], model.scale_tails) + model.shrink
+        length[i] = move.length * (1 + stretch + stretch * stretch / 2) + slip * along[i]
+
+
+@compiled
+def walk(
+    cloud: Cloud, spent: Floats, sideways: Floats, move: Move, veer: float, terrain: Terrain, costs: Floats, model: Model
 ) -> None:
-    """Fill `after` with the particles `before[parents]` one step on, and take the step's cost off `log_weights`.
-
-    noise: (particles, DRAWS) standard normal.
-    """
-    bias, wander = _fading(move.length / model.bias_span), _fading(move.length / model.wander_span)
-    gait, scale = _fading(move.length / model.gait_span), _fading(move.length / model.scale_span)
-    north_step = north_walk * math.sqrt(move.length)
-    for i in range(len(after)):
-        after[i] = before[parents[i]]
-        p = after[i]
-        p.north += north_step * noise[i, 0]
-        p.bias = bias[0] * p.bias + bias[1] * noise[i, 0]
-        p.wander = wander[0] * p.wander + wander[1] * noise[i, 1]
-        p.gait = gait[0] * p.gait + gait[1] * noise[i, 2]
-        p.scale = scale[0] * p.scale + scale[1] * noise[i, 3]
-        p.breaches *= BREACH_FADING
-        misread = move.direction_sigma * (model.gait * p.gait + model.direction_noise * noise[i, 4])
-        p.direction = move.direction + p.north + p.roughness * (model.bias * p.bias + model.wander * p.wander + misread)
-        stretch = p.roughness * model.scale * p.scale
-        length = move.length * (1 + stretch + stretch**2 / 2) + model.length_noise * move.length_sigma * noise[i, 5]
-
-        cost = 0.0
-        if len(terrain.elevations) > 1:
-            cost += _change_level(p, move, terrain, model, noise[i, 8])
-        if connector_distance(terrain, p.level, p.x, p.y) > _AT_CONNECTOR:
-            p.climb, p.tread = noise[i, 8], noise[i, 9]
-        cell, depth = ground_at(terrain, p.level, p.x, p.y)
-        if cell == STAIRS and p.tread < _ONE_IN_SIX:  # the others are on a ramp or an escalator
-            length = min(length, _TREAD * math.exp(_TREAD_SPREAD * p.tread))
-        p.length = max(length, 0.0)
-
-        east, north = math.cos(p.direction), math.sin(p.direction)
-        dx, dy = p.length * east + model.jitter * noise[i, 6], p.length * north + model.jitter * noise[i, 7]
-        x, y = p.x, p.y
-        p.x, p.y = x + dx, y + dy
-        if math.sqrt(dx**2 + dy**2) > clearance(terrain, depth) and breaches(terrain, p.level, x, y, p.x, p.y):
-            p.breaches += 1
-            cost += model.breach
-        fit = alignment(terrain.axes[field_index(terrain, p.level, x, y)], east, north)
-        cost += move.length * (costs[ground_at(terrain, p.level, p.x, p.y)] - model.alignment * fit)
-        log_weights[i] -= cost
+    """Move each particle by its step, and add to `spent` what that costs. veer: rad by which the walker is turning."""
+    ground, fields, per_cell = terrain.ground, terrain.fields, 1 / terrain.size
+    rows, columns, per_field = ground.shape[1], ground.shape[2], terrain.size / FIELD_SIZE
+    sway = math.sqrt((model.direction_noise * move.direction_sigma * move.length) ** 2 + model.jitter**2)
+    turning = model.turning * max(abs(veer) - 0.15, 0.0)
+    ahead, aside = model.look * per_cell * math.cos(veer), model.look * per_cell * math.sin(veer)
+    aligned = model.alignment / (1 + (veer / model.veer) ** 2)
+    for i in range(len(spent)):
+        level, east, north = np.uint32(cloud[LEVEL, i]), cloud[EAST, i], cloud[NORTH, i]
+        dx = cloud[LENGTH, i] * east - sway * sideways[i] * north
+        dy = cloud[LENGTH, i] * north + sway * sideways[i] * east
+        u0, v0 = (cloud[X, i] - terrain.west) * per_cell, (cloud[Y, i] - terrain.south) * per_cell
+        cloud[X, i] += dx
+        cloud[Y, i] += dy
+        u, v = (cloud[X, i] - terrain.west) * per_cell, (cloud[Y, i] - terrain.south) * per_cell
+        row, column = index(v, rows), index(u, columns)
+        cloud[BREACHES, i] *= _BREACH_FADING
+        near_wall = may_breach(math.sqrt(dx * dx + dy * dy) * per_cell, ground[level, row, column, CLEARANCE])
+        if near_wall and breaches(ground, int(level), u0, v0, u - u0, v - v0):
+            cloud[BREACHES, i] += 1
+            spent[i] += model.breach
+        cost = costs[ground[level, row, column, KIND], ground[level, row, column, DEPTH]]
+        if turning > 0:
+            kind = ground[level, index(v + ahead * north - aside * east, rows), index(u + ahead * east + aside * north, columns), KIND]
+            spent[i] -= turning * (kind <= WALL or kind == UNLIKELY)
+        row, column = index(v * per_field, fields.shape[1]), index(u * per_field, fields.shape[2])
+        axis_cos, axis_sin = fields[level, row, column, AXIS_COS], fields[level, row, column, AXIS_SIN]
+        fit = fields[level, row, column, AXIS_STRENGTH] * alignment(axis_cos, axis_sin, east, north, model.alignment_width)
+        spent[i] += move.length * (cost - aligned * fit + model.openness * max(fields[level, row, column, OPENNESS] - 0.3, 0.0))
 
 
 @compiled
-def alignment(axes: complex, east: float, north: float) -> float:
-    """Up to 0.8 for a unit direction parallel or square to the walls nearby, and 0 on average over all directions."""
-    doubled = complex(east, north) * complex(east, north)
-    agreement = math.sqrt(axes.real**2 + axes.imag**2) + 1e-6
-    closeness = 0.5 + 0.5 * (doubled * doubled * axes.conjugate()).real / agreement  # cos² of twice the angle between
-    return agreement * (closeness**8 - 0.196)
-
-
-@compiled
-def _fading(spans: float) -> tuple[float, float]:
-    """The weights of a Gauss-Markov error's last value and of fresh noise, which keep its variance at 1."""
-    kept = math.exp(-spans)
-    return kept, math.sqrt(1 - kept**2)
-
-
-@compiled
-def _change_level(p: Any, move: Move, terrain: Terrain, model: Model, draw: float) -> float:
-    """Move a particle up or down, and return the cost."""
-    elevations, cost = terrain.elevations, 0.0
-    away = connector_distance(terrain, p.level, p.x, p.y)
-    if not math.isnan(move.rise):
-        p.height += move.rise * math.exp(_STOREY_SPREAD[int(terrain.surveyed)] * p.climb)
-        cost = min(max(abs(move.rise) - _FLAT, 0.0) * min(away**2 / 2, 4.0), model.breach)
-        if abs(move.rise) < _FLAT and away > _AT_CONNECTOR:
-            cost += 0.1 * min(p.height**2, _ON_FLOOR**2)
-            p.height *= 0.9 if abs(p.height) < _ON_FLOOR else 1.0
-    elif away > _AT_CONNECTOR:
-        p.height = 0.0
-        return 0.0
-    elif move.pause > _RIDE and away < 1:
-        chance = 0.5 + 0.499 * math.tanh(0.85 * draw)  # about uniform
-        p.height = elevations[int(chance * len(elevations))] - elevations[p.level]
-    elif ground_at(terrain, p.level, p.x, p.y)[0] == STAIRS and p.tread < _ONE_IN_SIX:
-        p.height += _RISER * p.climb / max(abs(p.climb), 1e-3) * min(0.5 + abs(p.climb), 2.0)
-
-    nearest, above_ground = p.level, elevations[p.level] + p.height
-    for level in range(len(elevations)):
-        if abs(elevations[level] - above_ground) < abs(elevations[nearest] - above_ground):
-            nearest = level
-    if nearest == p.level:
-        return cost
-    connected = max(away, connector_distance(terrain, nearest, p.x, p.y)) <= _AT_CONNECTOR
-    if not (connected and ground_at(terrain, nearest, p.x, p.y)[0] > 1):
-        if math.isnan(move.rise) or abs(elevations[nearest] - above_ground) > _ON_FLOOR / 2:
-            return cost
-        p.breaches += 1  # the barometer says that it has arrived, by a way that the plan lacks
-        cost += model.breach / 2
-    p.level, p.height = nearest, above_ground - elevations[nearest]
-    return cost
-
-
-@compiled
-def reweigh(particles: Particles, log_weights: Floats, weights: Floats) -> tuple[float, float]:
-    """Normalise `log_weights` and fill `weights`. Returns the log of their sum before, and the mean of `breaches`."""
-    top, total, breached = -np.inf, 0.0, 0.0
-    for value in log_weights:
-        top = max(top, value)
+def reweigh(weights: Floats, likelihood: Floats, breached: Floats) -> tuple[float, float]:
+    """Multiply `weights` by `likelihood` and normalise them. Returns their sum before that, and the mean of `breached`."""
+    total = mean = 0.0
     for i in range(len(weights)):
-        weights[i] = math.exp(np.float32(log_weights[i] - top))
+        weights[i] *= likelihood[i]
         total += weights[i]
-        breached += weights[i] * particles[i].breaches
-    log_total = top + math.log(total)
+        mean += weights[i] * breached[i]
     for i in range(len(weights)):
         weights[i] /= total
-        log_weights[i] -= log_total
-    return log_total, breached / total
+    return total, mean / total
+
+
+@compiled
+def favour(weights: Floats, breached: Floats, above: float, share: float, chances: Floats) -> float:
+    """Fill `chances` with the weights, raised so that those `breached` `above` a limit have `share` at least.
+
+    Returns the effective sample size of the chances.
+    """
+    held = squares = 0.0
+    for i in range(len(weights)):
+        held += weights[i] * (breached[i] > above)
+    rogue, lawful = (share / held, (1 - share) / (1 - held)) if 1e-30 < held < share else (1.0, 1.0)
+    for i in range(len(weights)):
+        chances[i] = weights[i] * (rogue if breached[i] > above else lawful)
+        squares += chances[i] * chances[i]
+    return 1 / squares
 
 
 @compiled
 def systematic_draw(weights: Floats, count: int, offset: float) -> Integers:
     """Indices in proportion to weights that sum to 1, by one random `offset` in [0, 1) (Kitagawa 1996)."""
-    chosen = np.empty(count, dtype=np.int64)
-    i, reached = 0, weights[0] * count
+    chosen = np.zeros(count + 1, dtype=np.int32)
+    reached = 0.0
+    for i in range(len(weights) - 1):  # mark where each index takes over; the loops have no branch to mispredict
+        reached += weights[i] * count
+        chosen[index(reached + offset, count + 1)] = i + 1
+    latest = 0
     for k in range(count):
-        while reached <= k + offset and i < len(weights) - 1:
-            i += 1
-            reached += weights[i] * count
-        chosen[k] = i
-    return chosen
+        chosen[k] = latest = max(latest, chosen[k])
+    return chosen[:count]
+
+
+@compiled
+def _fade(errors: Floats, noise: Floats, spans: float) -> None:
+    """One step of a Gauss-Markov process whose variance stays 1."""
+    kept = math.exp(-spans)
+    fresh = math.sqrt(1 - kept * kept)
+    for i in range(len(errors)):
+        errors[i] = kept * errors[i] + fresh * noise[i]
+
+
+@compiled
+def _heavy(normal: float, tails: float) -> float:
+    return normal * (1 + tails * normal * normal)
+
+
+@compiled
+def _cos_sin(angle: float) -> tuple[float, float]:
+    """Good to 0.0002, by series for a quarter of the angle. Unlike the library's, it runs on vector instructions."""
+    turns = angle / (2 * math.pi)
+    a = (turns - np.floor(turns + 0.5)) * (math.pi / 2)
+    cos, sin = 1 - a * a * (1 / 2 - a * a * (1 / 24 - a * a / 720)), a * (1 - a * a * (1 / 6 - a * a / 120))
+    cos, sin = cos * cos - sin * sin, 2 * cos * sin
+    return cos * cos - sin * sin, 2 * cos * sin

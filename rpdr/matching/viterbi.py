@@ -11,13 +11,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rpdr.arrays import Floats, compiled
+from rpdr.arrays import Floats, Integers, compiled
 from rpdr.matching.model import Model
-from rpdr.matching.propagation import alignment
-from rpdr.matching.terrain import STAIRS, Terrain, breaches, clearance, connector_distance, field_index, ground_at
+from rpdr.matching.lookups import AT_CONNECTOR, STAIRS, alignment, breaches, index, may_breach
+from rpdr.matching.terrain import AXIS_COS, AXIS_SIN, AXIS_STRENGTH, CLEARANCE, DEPTH, FIELD_SIZE, KIND, TO_CONNECTOR, Terrain
 
 STATE = np.dtype(
     [
+        ("key", "i8"),  # the next four in one number
         ("row", "i4"),
         ("column", "i4"),
         ("level", "i2"),
@@ -31,12 +32,13 @@ STATE = np.dtype(
     ]
 )
 States = NDArray[np.void]
-WAYS_ON = 11  # from a state, on one level: the node measured, its eight neighbours, and a change of bias either way
 MARGIN = 22.0  # cost above the best beyond which a state is dropped
 
+# East, north and bias, from where a leg was measured to lead: there, to its eight neighbours, or with another bias.
+_WAYS_ON = (*((east, north, 0) for east in (0, -1, 1) for north in (0, -1, 1)), (0, 0, -1), (0, 0, 1))
+_SETTLING = 0.8  # per leg, of a height that is the barometer's error
 _BIAS_CHANGE = 1.0  # cost per bin
 _LEVEL_CHANGE = 1.0
-_AT_CONNECTOR = 1.5  # m
 _ON_STAIRS = 0.6  # of the measured length
 _HEIGHT_TOLERANCE = (3.0, 1.5)  # m between the barometer and a level's elevation: guessed, and given
 
@@ -46,6 +48,7 @@ class Lattice(NamedTuple):
     rows: int
     columns: int
     turns: Floats  # rad: the heading biases, in order
+    rotations: np.ndarray  # the same, as complex numbers
     turn_costs: Floats  # per leg
 
 
@@ -61,49 +64,56 @@ class Leg(NamedTuple):
 
 @compiled
 def expand(
-    states: States, found: States, leg: Leg, lattice: Lattice, terrain: Terrain, costs: Floats, model: Model
+    states: States, found: States, slots: Integers, leg: Leg, lattice: Lattice, terrain: Terrain, costs: Floats, model: Model
 ) -> int:
-    """Fill `found` with the states after `leg`, and return their number. `states` starts with the best."""
-    spacing, turns, levels = lattice.spacing, len(lattice.turns), len(terrain.elevations)
-    slots = np.zeros((levels, lattice.rows, lattice.columns, turns), dtype=np.int32)  # 1 + the place in `found`
+    """Fill `found` with the states after `leg`, and return their number.
+
+    states: the best first. slots: zeros, a power of two of them, for a hash table of 1 + the places in `found`.
+    """
+    ground, fields, elevations, turns = terrain.ground, terrain.fields, terrain.elevations, len(lattice.turns)
+    spacing, cells = lattice.spacing, lattice.spacing / terrain.size
     count, limit, metres = 0, np.inf, max(abs(leg.displacement), 1e-6)
     for parent in range(len(states)):
         state = states[parent]
-        x, y = terrain.west + (state.column + 0.5) * spacing, terrain.south + (state.row + 0.5) * spacing
-        angle = lattice.turns[state.turn]
-        way = leg.displacement * complex(math.cos(angle), math.sin(angle)) / metres
-        for level in range(levels):
-            climbing, height = _level_cost(terrain, model, state.level, level, x, y, state.height + leg.rise)
-            fit = alignment(terrain.axes[field_index(terrain, level, x, y)], way.real, way.imag)
-            base = state.cost + climbing + lattice.turn_costs[state.turn] - model.alignment * fit * metres
-            if base > limit or climbing == np.inf:
+        u, v = (state.column + 0.5) * cells, (state.row + 0.5) * cells
+        here = index(v, ground.shape[1]), index(u, ground.shape[2])
+        near = index(v * terrain.size / FIELD_SIZE, fields.shape[1]), index(u * terrain.size / FIELD_SIZE, fields.shape[2])
+        way = leg.displacement * lattice.rotations[state.turn] / metres
+        for level in range(len(elevations)):
+            field = fields[level, near[0], near[1]]
+            away = max(field[TO_CONNECTOR], fields[state.level, near[0], near[1], TO_CONNECTOR])
+            height = state.height + leg.rise if len(elevations) > 1 else np.nan
+            base, height = _level_cost(height, elevations[level] - elevations[state.level], away, terrain.surveyed, model.breach)
+            fit = field[AXIS_STRENGTH] * alignment(field[AXIS_COS], field[AXIS_SIN], way.real, way.imag, model.alignment_width)
+            base += state.cost + lattice.turn_costs[state.turn] - model.alignment * fit * metres
+            if base >= limit:
                 continue
-            cell, depth = ground_at(terrain, level, x, y)
-            aim = complex(state.spare_x, state.spare_y) + way * metres * (_ON_STAIRS if cell == STAIRS else 1.0)
+            on_stairs = ground[level, here[0], here[1], KIND] == STAIRS
+            aim = complex(state.spare_x, state.spare_y) + way * metres * (_ON_STAIRS if on_stairs else 1.0)
             east, north = math.floor(aim.real / spacing + 0.5), math.floor(aim.imag / spacing + 0.5)
-            for option in range(WAYS_ON):
-                slip_x, slip_y = ((option + 1) % 3 - 1, (option // 3 + 1) % 3 - 1) if option < 9 else (0, 0)
-                swerve = 0 if option < 9 else 2 * option - 19
+            for slip_x, slip_y, swerve in _WAYS_ON:
                 slip = complex(slip_x, slip_y) * way.conjugate() * spacing
                 cost = base + ((slip.real / leg.along_sigma) ** 2 + (slip.imag / leg.across_sigma) ** 2) / 2
                 row = min(max(state.row + north + slip_y, 0), lattice.rows - 1)
                 column = min(max(state.column + east + slip_x, 0), lattice.columns - 1)
-                dx, dy = (column - state.column) * spacing, (row - state.row) * spacing
-                cost += _BIAS_CHANGE * abs(swerve) + metres * costs[ground_at(terrain, level, x + dx, y + dy)]
-                key = (level, row, column, (state.turn + swerve + turns) % turns)
-                to_beat = min(limit, found[slots[key] - 1].cost) if slots[key] else limit
-                if cost >= to_beat or (count == len(found) and not slots[key]):
+                du, dv, turn = (column - state.column) * cells, (row - state.row) * cells, (state.turn + swerve) % turns
+                there = ground[level, index(v + dv, ground.shape[1]), index(u + du, ground.shape[2])]
+                cost += _BIAS_CHANGE * abs(swerve) + metres * costs[there[KIND], there[DEPTH]]
+                if cost >= limit:
                     continue
-                near_edge = math.sqrt(dx**2 + dy**2) > clearance(terrain, depth)
-                breached = near_edge and breaches(terrain, level, x, y, x + dx, y + dy)
+                key = ((level * lattice.rows + row) * lattice.columns + column) * turns + turn
+                slot = _slot(slots, found, key)
+                to_beat = min(limit, found[slots[slot] - 1].cost) if slots[slot] else limit
+                if cost >= to_beat or (count == len(found) and not slots[slot]):
+                    continue
+                breached = may_breach(math.sqrt(du * du + dv * dv), there[CLEARANCE]) and breaches(ground, level, u, v, du, dv)
                 cost += model.breach * breached
                 if cost >= to_beat:
                     continue
-                if not slots[key]:
-                    count += 1
-                    slots[key] = count
-                new = found[slots[key] - 1]
-                new.level, new.row, new.column, new.turn = key
+                if not slots[slot]:
+                    slots[slot] = count = count + 1
+                new = found[slots[slot] - 1]
+                new.key, new.level, new.row, new.column, new.turn = key, level, row, column, turn
                 new.spare_x, new.spare_y = aim.real - east * spacing, aim.imag - north * spacing
                 new.height, new.cost, new.breaches, new.parent = height, cost, state.breaches + breached, parent
                 limit = min(limit, cost + MARGIN)
@@ -111,17 +121,25 @@ def expand(
 
 
 @compiled
-def _level_cost(
-    terrain: Terrain, model: Model, before: int, level: int, x: float, y: float, height: float
-) -> tuple[float, float]:
-    """The cost of being on `level` next, and the height above it. height: above the level `before`, or NaN."""
-    above = height + terrain.elevations[before] - terrain.elevations[level]
-    cost = 0.0
-    if level != before:
-        away = max(connector_distance(terrain, int(before), x, y), connector_distance(terrain, level, x, y))
-        cost = _LEVEL_CHANGE if away <= _AT_CONNECTOR else model.breach if abs(above) < abs(height) else np.inf
-    if math.isnan(above) or len(terrain.elevations) == 1:
+def _slot(slots: Integers, found: States, key: int) -> int:
+    """Where in the hash table the state with this key is, or belongs."""
+    slot = (key * 2654435761 >> 8) & (len(slots) - 1)
+    while slots[slot] and found[slots[slot] - 1].key != key:
+        slot = (slot + 1) & (len(slots) - 1)
+    return slot
+
+
+@compiled
+def _level_cost(height: float, storey: float, away: float, surveyed: bool, breach: float) -> tuple[float, float]:
+    """The cost of being on a level `storey` metres up next, and the height above that one.
+
+    height: above the present level, or NaN. away: metres from stairs or a lift between the two.
+    """
+    above, cost = height - storey, 0.0
+    if storey != 0:
+        cost = _LEVEL_CHANGE if away < AT_CONNECTOR else breach if abs(above) < abs(height) else np.inf
+    if math.isnan(above):
         return cost, 0.0
-    tolerance = _HEIGHT_TOLERANCE[int(terrain.surveyed)]
-    settling = 0.8 if abs(above) < tolerance and connector_distance(terrain, level, x, y) > _AT_CONNECTOR else 1.0
+    tolerance = _HEIGHT_TOLERANCE[int(surveyed)]
+    settling = _SETTLING if abs(above) < tolerance and away > AT_CONNECTOR else 1.0
     return cost + min((above / tolerance) ** 2, 4.0) / 2, above * settling

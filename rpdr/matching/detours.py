@@ -1,0 +1,57 @@
+"""A path that cuts no corners. An average of lawful paths need not be lawful: it may pass through a pillar."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rpdr.arrays import Floats, Integers, compiled
+from rpdr.matching.lookups import AT_CONNECTOR, breaches
+from rpdr.matching.terrain import Ground, Terrain, connector_distances
+
+_CUT = 1e6  # cells of detour that are better than a cut through a wall
+_JUMPINESS = 0.3  # cost of a detour's own length, against 1 for its distance from the path wanted
+
+
+class Path(NamedTuple):
+    rows: Floats  # of `Estimate`: the start, and then every step
+    cuts: Integers  # the steps that cross a wall all the same, or change level where the plan has no way to
+
+
+def keep_off_walls(rows: Floats, detours: Floats, terrain: Terrain) -> Path:
+    """The path closest to `rows` that crosses no wall. detours: (len(rows), n, 2) points to choose from instead."""
+    choices, levels = np.concatenate([rows[:, None, :2], detours], axis=1), rows[:, 5].astype(np.int64)
+    cells = (choices - (terrain.west, terrain.south)) / terrain.size
+    chosen, cut = _lawful_path(cells[:, :1], levels, terrain.ground)
+    if cut.any():
+        chosen, cut = _lawful_path(cells, levels, terrain.ground)
+    rows = np.column_stack([choices[np.arange(len(rows)), chosen], rows[:, 2:]])
+    astray = connector_distances(terrain, levels[1:], rows[1:, :2]) > 2 * AT_CONNECTOR
+    return Path(rows, np.flatnonzero(cut | ((np.diff(levels) != 0) & astray)))
+
+
+def _lawful_path(choices: Floats, levels: Integers, ground: Ground) -> tuple[Integers, np.ndarray]:
+    """Viterbi over (steps, n, 2) `choices`, of which the first at each step is the one wanted. Also, which steps cut."""
+    costs, before = np.linalg.norm(choices - choices[:, :1], axis=-1), np.zeros(choices.shape[:2], dtype=np.int64)
+    _accumulate(np.ascontiguousarray(choices), levels, ground, costs, before)
+    chosen = [int(costs[-1].argmin())]
+    for pointers in before[:0:-1]:
+        chosen.append(pointers[chosen[-1]])
+    path = np.array(chosen[::-1])
+    return path, np.diff(costs[np.arange(len(path)), path]) >= _CUT
+
+
+@compiled
+def _accumulate(choices: Floats, levels: Integers, ground: Ground, costs: Floats, before: Integers) -> None:
+    for k in range(1, len(choices)):
+        for j in range(choices.shape[1]):
+            best = np.inf
+            for i in range(choices.shape[1]):
+                u, v = choices[k - 1, i, 0], choices[k - 1, i, 1]
+                du, dv = choices[k, j, 0] - u, choices[k, j, 1] - v
+                cost = costs[k - 1, i] + _JUMPINESS * math.sqrt(du * du + dv * dv) * (i + j > 0)
+                if cost < best and levels[k] == levels[k - 1] and breaches(ground, levels[k], u, v, du, dv):
+                    cost += _CUT
+                if cost < best:
+                    best, before[k, j] = cost, i
+            costs[k, j] += best
