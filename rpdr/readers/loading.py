@@ -17,8 +17,3 @@ def load(source: Any, *, columns: Any = None, units: Any = None, rate: float | N
     )
     pressure = frame["pressure"].to_numpy() if "pressure" in frame else None
     return Recording(frame["t"].to_numpy(), acc, gyr, mag, pressure, name=str(source), files=(Path(source),))
-
-
-def repair(recording: Recording) -> Recording:
-    """Correct the common mistakes."""
-    return recording

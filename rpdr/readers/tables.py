@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -77,6 +78,42 @@ def to_numbers(column: pl.Series, decimal_comma: bool = False) -> tuple[pl.Serie
     number = digits.str.replace(mark, ".").cast(pl.Float64, strict=False)
     result = column.to_frame().select(number=number, broken=number.is_null() & ~cell.str.to_lowercase().is_in(MISSING))
     return result["number"].alias(column.name), int(result["broken"].sum())
+
+
+def as_frame(source: Any, label: str) -> pl.DataFrame:
+    """A Polars or pandas DataFrame, a NumPy array, a mapping of columns or a list of records, as a Polars frame."""
+    try:
+        if isinstance(source, (pl.DataFrame, pl.LazyFrame)):
+            return source.lazy().collect()
+        if isinstance(source, np.ndarray):
+            return pl.DataFrame(source, None if source.dtype.names else _numbered(source.shape[1]), orient="row")
+        if isinstance(source, list) and all(isinstance(record, Mapping) for record in source):
+            return pl.DataFrame(source, infer_schema_length=None, strict=False)
+        if hasattr(source, "reset_index") and (source.index.name or source.index.dtype.kind in "Mm"):
+            source = source.rename_axis(source.index.name or "time").reset_index()  # pandas keeps time in the index
+        columns = [_series(str(name), values) for name, values in source.items() if values is not None]
+        rows = max((len(column) for column in columns), default=0)
+        return pl.DataFrame([column.new_from_index(0, rows) if len(column) == 1 else column for column in columns])
+    except (AttributeError, IndexError, OverflowError, TypeError, ValueError, pl.exceptions.PolarsError) as cause:
+        raise RecordingError(
+            f"{label}: this {type(source).__name__} is not a table; give a path, a DataFrame, or a mapping from names "
+            "to columns of one length"
+        ) from cause
+
+
+def _numbered(count: int) -> list[str]:
+    return [f"column_{i + 1}" for i in range(count)]
+
+
+def _series(name: str, values: Any) -> pl.Series:
+    array = np.atleast_1d(np.asarray(values))
+    if array.ndim != 1:
+        raise ValueError(f"{name} has more than one dimension")
+    if array.dtype.kind in "Mm":
+        return pl.Series(name, array.astype(f"{array.dtype.kind}8[ns]"))
+    if array.dtype.kind == "O":  # NaN, which differs from itself, is how pandas marks a blank among text
+        return pl.Series(name, [None if cell is None or cell != cell else str(cell) for cell in array], pl.String)
+    return pl.Series(name, array)
 
 
 def frame_table(frame: pl.DataFrame, label: str, stem: str = "") -> Table:

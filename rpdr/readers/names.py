@@ -1,0 +1,127 @@
+"""What a column holds, going by its name: "ax", "Gyroscope X (deg/s)", "linear_acceleration.x", "Latitude"."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+
+from rpdr.readers.units import Unit, find_unit
+
+# The unit of each kind of stream is that of this quantity. `linear` is acceleration without gravity.
+QUANTITY = {"acc": "acc", "linear": "acc", "gravity": "acc", "gyr": "gyr", "mag": "mag", "pressure": "pressure"}
+
+_ACC = r"a(cc?|ccl|cc?el\w*|cce)?"
+# Patterns for a name's words, joined, without its axis and unit. The first that fits wins.
+_VECTORS = (
+    ("linear", rf"(l|lin|linear|user|free){_ACC}|{_ACC}(lin|linear|withoutg)\w*|lin(ear)?|beschleunigungohneg"),
+    ("gravity", rf"gra|grav\w*|{_ACC}grav(ity)?"),
+    ("acc", rf"(total)?{_ACC}(withg\w*)?|gf(orce)?|beschleunigung\w*|ars+"),
+    ("gyr", r"g|w|[gj][yi]r\w*|omega|ang(ular)?(vel\w*|rate|speed)|rot(ation)?rate|drehrate|wrs+"),
+    ("mag", r"m|b|h|mag\w*|compass|campomagn\w*|champmagn\w*"),
+)
+_SCALARS = (
+    ("t", r"t|times?|timestamps?|ts|zeit|temps|tiempo|tempo|tijd|czas"),
+    ("t", r"(seconds?|time)?elapsed(time)?|timesincestart|(unix|epoch|utc|sensor|sample|event)(time|timestamp)?"),
+    ("t", r"datetime|date|datum|stamp|(logging|system|rel|relative|up)time|time(stamp)?(utc|unix|epoch)|yyyy\w*"),
+    ("pressure", r"p|press?|(air|atmospheric|baro\w*)?pressure|baro\w*|luftdruck|druck"),
+    ("lat", r"(location|gps|gnss)?lat(itude?)?"),
+    ("lon", r"(location|gps|gnss)?(lon|lng|long|longitude?)"),
+    ("accuracy", r"(location|gps|gnss)?(h|hor|horizontal)?(accuracy|acc)"),
+    ("sensor", r"sensor(type|name)?|type|name"),
+)
+_FILLER = {"in", "axis", "imu", "phone", "sensor", "data", "value", "values", "motion", "field", "calibrated"}
+_SECOND_CHOICE = {"raw", "uncalibrated", "uncal"}
+_BARE_UNITS = {"t": 1, "acc": 3, "gyr": 2, "mag": 1, "pressure": 1}  # the most words that a unit takes, as in m_s_2
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    role: str = ""  # a key of `QUANTITY`, or t, lat, lon, accuracy or sensor; "vector" for a bare x, y or z
+    axis: str = ""
+    unit_text: str = ""
+    group: str = ""  # the same for the three axes of one sensor
+    rank: int = 0  # lower is better, among columns of one role
+
+    def unit(self, quantity: str) -> Unit | None:
+        return find_unit(quantity, self.unit_text)
+
+
+def describe(name: str) -> Column:
+    text = unicodedata.normalize("NFKC", name).strip()
+    bracket = re.search(r"[(\[]([^()\[\]]*)[)\]]\W*$", text) or re.search(r"(?:\s|/|\bin )(\S*[/°].*)$", text)
+    if bracket and bracket[1].lower() not in "xyz":
+        text, unit = text[: bracket.start()], bracket[1].strip()
+    else:
+        unit = ""
+    words = _words(text)
+    if column := _classify(name, words, unit):
+        return column
+    for quantity, most in _BARE_UNITS.items():
+        for count in range(1, min(most + 1, len(words) + (quantity == "t"))):
+            tail = "".join(words[-count:])
+            if not unit and find_unit(quantity, tail):
+                column = _classify(name, words[:-count] or ["t"], tail)
+                if column and quantity in (column.role, QUANTITY.get(column.role)):
+                    return column
+    return _by_unit(name, words, unit)
+
+
+def kind_of(title: str) -> str | None:
+    """The kind of stream that a file's, a sheet's or a sensor's name stands for."""
+    words = [word for word in _words(title) if word not in {*_FILLER, *_SECOND_CHOICE, "type"} and not word.isdigit()]
+    for candidate in ("".join(words), *words):
+        if len(candidate) > 2:
+            for role, pattern in (*_VECTORS, _SCALARS[3]):
+                if re.fullmatch(pattern, candidate):
+                    return role
+    return None
+
+
+def _words(text: str) -> list[str]:
+    plain = "".join(char for char in unicodedata.normalize("NFKD", text) if not unicodedata.combining(char))
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=\b[XYZ])(?=[A-Z][a-z])", " ", plain)
+    return re.findall(r"[^\W_]+", spaced.lower())
+
+
+def _classify(name: str, words: list[str], unit: str) -> Column | None:
+    rank = int(any(word in _SECOND_CHOICE for word in words))
+    kept = [word for word in words if word not in _FILLER and word not in _SECOND_CHOICE]
+    for joined in ("".join(words), "".join(kept)):
+        for order, (role, pattern) in enumerate(_SCALARS):
+            if re.fullmatch(pattern, joined):
+                return Column(name, role, unit_text=unit, rank=order)
+    for axis, rest in _axis_splits(kept):
+        if not rest:
+            return _by_unit(name, [axis], unit) if _quantity_of(unit) else Column(name, "vector", axis, unit)
+        for role, pattern in _VECTORS:
+            if re.fullmatch(pattern, rest):
+                if role == "gyr" and rest == "g" and find_unit("acc", unit):
+                    role = "gravity"
+                return Column(name, role, axis, unit, rest + "'" * rank, rank)
+    return None
+
+
+def _axis_splits(words: list[str]) -> list[tuple[str, str]]:
+    """The ways to take an axis out of a name, and what each leaves."""
+    splits = [(word, "".join(words[:i] + words[i + 1 :])) for i, word in enumerate(words) if word in ("x", "y", "z")]
+    joined = "".join(words)
+    if not splits and joined:
+        splits = [(axis, rest) for axis, rest in ((joined[-1], joined[:-1]), (joined[0], joined[1:])) if axis in "xyz"]
+    return splits
+
+
+def _quantity_of(unit: str) -> str | None:
+    return next((quantity for quantity in ("acc", "gyr", "mag", "pressure") if find_unit(quantity, unit)), None)
+
+
+def _by_unit(name: str, words: list[str], unit: str) -> Column:
+    """A name in a language that is not known here, whose unit says enough."""
+    quantity, splits = _quantity_of(unit), _axis_splits(words)
+    if quantity == "pressure":
+        return Column(name, "pressure", unit_text=unit, rank=len(_SCALARS))
+    if quantity and splits:
+        axis, rest = splits[0]
+        return Column(name, quantity if rest else "vector", axis, unit, rest, 2)
+    if find_unit("t", unit):
+        return Column(name, "t", unit_text=unit, rank=len(_SCALARS))
+    return Column(name, unit_text=unit)
