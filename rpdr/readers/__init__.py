@@ -1,5 +1,6 @@
 """From files, as apps and people save them, to a `Recording` in SI units and Android's axes."""
 
+from rpdr.readers.competitions import read_waypoints
 from rpdr.readers.fixes import load_fixes
 from rpdr.readers.loading import load
 from rpdr.readers.members import Member, open_members
@@ -16,5 +17,6 @@ __all__ = [
     "parse_json",
     "read_json",
     "read_table",
+    "read_waypoints",
     "repair",
 ]

@@ -1,19 +1,103 @@
-"""Reading a recording."""
+"""Reading a recording: recognise its format by content, read it, put it on one clock, and repair it."""
 
-from pathlib import Path
+import math
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from numbers import Real
 from typing import Any
 
+from rpdr.errors import OptionError, RecordingError
+from rpdr.readers.any_table import TableOptions, read_tables
+from rpdr.readers.assembly import assemble
+from rpdr.readers.columns import ColumnsOption
+from rpdr.readers.competitions import read_competition_log
+from rpdr.readers.ios_sensorlog import read_ios_sensorlog
+from rpdr.readers.members import Member, open_members
+from rpdr.readers.phyphox import read_phyphox
+from rpdr.readers.records import is_json, json_table
+from rpdr.readers.repairs import repair
+from rpdr.readers.sensor_logger import read_sensor_logger, with_siblings
+from rpdr.readers.streams import Capture
+from rpdr.readers.tables import Table, as_frame, frame_table, is_workbook, open_table, sheets
+from rpdr.readers.units import parse_units
 from rpdr.recording import Recording
 
+MAX_FILES = 200  # in one recording's folder or archive; the largest export has about 40
 
-def load(source: Any, *, columns: Any = None, units: Any = None, rate: float | None = None) -> Recording:
-    """Read a recording."""
-    import polars as pl
+# Each reader returns None for what is not its format. What none claims is read as a table, by its columns' names.
+_READERS: tuple[Callable[[list[Member]], Capture | None], ...] = (read_sensor_logger, read_competition_log)
+_TABLE_READERS = (read_ios_sensorlog, read_phyphox)
+_TABLE_ENDINGS = (".csv", ".tsv", ".txt", ".dat", ".log", ".parquet", ".gz")
 
-    frame = pl.read_csv(source, infer_schema=False).cast(pl.Float64)
-    acc, gyr, mag = (
-        frame.select(sensor + axis for axis in "xyz").to_numpy(order="c") if sensor + "x" in frame else None
-        for sensor in "agm"
-    )
-    pressure = frame["pressure"].to_numpy() if "pressure" in frame else None
-    return Recording(frame["t"].to_numpy(), acc, gyr, mag, pressure, name=str(source), files=(Path(source),))
+
+def load(
+    source: Any,
+    *,
+    columns: ColumnsOption | None = None,
+    units: str | Mapping[str, str | float] | None = None,
+    rate: float | None = None,
+) -> Recording:
+    """Read a recording from an app's export or any table, in SI units and Android's axes.
+
+    source: the path of a file, a folder or a zip; or a Polars or pandas DataFrame, a mapping of columns, or an array.
+    columns: which columns hold what, where their names do not say: {"t": "Zeit", "acc": ["X", "Y", "Z"]}, or their
+        uses in order, ["t", "ax", "ay", "az"].
+    units: those that the file does not state, or states wrongly: {"t": "ms", "acc": "-g", "gyr": "deg/s"}.
+    rate: samples per second, in place of a table's time column.
+
+    `notes` and `warnings` of the result say what was found and assumed.
+    """
+    if rate is not None and not (isinstance(rate, Real) and 0 < float(rate) < math.inf):
+        raise OptionError(f"rate: {rate!r} is not a positive number; give samples per second")
+    options = TableOptions(columns, parse_units(units), rate)
+    if isinstance(source, Recording):
+        if options != TableOptions():
+            raise OptionError("columns, units and rate apply to files and tables; leave them out for a Recording")
+        return repair(source)
+    if not isinstance(source, (str, os.PathLike)):
+        label = "the table"
+        capture = _read_tables([frame_table(as_frame(source, label), label)], label, options)
+        return repair(assemble(capture, label, options.units))
+    label = os.fspath(source)
+    with open_members(source) as members:
+        if len(members) == 1 and columns is None and rate is None:
+            members = with_siblings(members[0])
+        capture = _read_files(members, label, options)
+    files = tuple(dict.fromkeys(member.path for member in members if member.path))
+    return repair(replace(assemble(capture, label, options.units), files=files))
+
+
+def _read_files(members: list[Member], label: str, options: TableOptions) -> Capture:
+    if not any(member.size for member in members):
+        raise RecordingError(f"{label}: is empty; export the recording again")
+    if len(members) > 1:  # pictures, sound and plans may lie beside the tables
+        members = [member for member in members if member.name.lower().endswith(_TABLE_ENDINGS)] or members
+    if len(members) > MAX_FILES:
+        raise RecordingError(f"{label}: holds {len(members):,} files; give one recording, or use rpdr batch")
+    if options.columns is None and options.rate is None:
+        for reader in _READERS:
+            if capture := reader(members):
+                return capture
+    warnings: list[str] = []
+    tables = [table for member in members for table in _tables_in(member, warnings, alone=len(members) == 1)]
+    if not tables:
+        raise RecordingError(f"{label}: is empty, or not a recording; give an app's export, or a table of samples")
+    capture = _read_tables(tables, label, options)
+    capture.warnings += warnings
+    return capture
+
+
+def _tables_in(member: Member, warnings: list[str], alone: bool) -> list[Table]:
+    if is_json(member):
+        return [json_table(member, warnings)] if alone else []
+    parts = (sheets(member) if alone else []) if is_workbook(member) else [member]
+    return [table for part in parts if (table := open_table(part))]
+
+
+def _read_tables(tables: Sequence[Table], label: str, options: TableOptions) -> Capture:
+    if options.columns is None:
+        for reader in _TABLE_READERS:
+            if capture := reader(tables, label, options):
+                return capture
+    return read_tables(tables, label, options)

@@ -20,7 +20,10 @@ _VECTORS = (
 )
 _SCALARS = (
     ("t", r"t|times?|timestamps?|ts|zeit|temps|tiempo|tempo|tijd|czas"),
-    ("t", r"(seconds?|time)?elapsed(time)?|timesincestart|(unix|epoch|utc|sensor|sample|event)(time|timestamp)?"),
+    (
+        "t",
+        r"(seconds?|time)?elapsed(time)?|timesincestart|unix|epoch|utc|(unix|epoch|utc|sensor|sample|event)time(stamp)?",
+    ),
     ("t", r"datetime|date|datum|stamp|(logging|system|rel|relative|up)time|time(stamp)?(utc|unix|epoch)|yyyy\w*"),
     ("pressure", r"p|press?|(air|atmospheric|baro\w*)?pressure|baro\w*|luftdruck|druck"),
     ("lat", r"(location|gps|gnss)?lat(itude?)?"),
@@ -29,6 +32,7 @@ _SCALARS = (
     ("sensor", r"sensor(type|name)?|type|name"),
 )
 _FILLER = {"in", "axis", "imu", "phone", "sensor", "data", "value", "values", "motion", "field", "calibrated"}
+_TIME_WORDS = {"t", "ts", "time", "timestamp"}
 _SECOND_CHOICE = {"raw", "uncalibrated", "uncal"}
 _BARE_UNITS = {"t": 1, "acc": 3, "gyr": 2, "mag": 1, "pressure": 1}  # the most words that a unit takes, as in m_s_2
 
@@ -63,17 +67,16 @@ def describe(name: str) -> Column:
                 column = _classify(name, words[:-count] or ["t"], tail)
                 if column and quantity in (column.role, QUANTITY.get(column.role)):
                     return column
-    return _by_unit(name, words, unit)
+    return _loosely(name, words, unit)
 
 
 def kind_of(title: str) -> str | None:
     """The kind of stream that a file's, a sheet's or a sensor's name stands for."""
     words = [word for word in _words(title) if word not in {*_FILLER, *_SECOND_CHOICE, "type"} and not word.isdigit()]
-    for candidate in ("".join(words), *words):
-        if len(candidate) > 2:
-            for role, pattern in (*_VECTORS, _SCALARS[3]):
-                if re.fullmatch(pattern, candidate):
-                    return role
+    for candidates in (["".join(words)], [word for word in words if len(word) > 2]):
+        for role, pattern in (*_VECTORS, _SCALARS[3]):
+            if any(re.fullmatch(pattern, word) for word in candidates if len(word) > 1 or len(words) == 1):
+                return role
     return None
 
 
@@ -92,12 +95,16 @@ def _classify(name: str, words: list[str], unit: str) -> Column | None:
                 return Column(name, role, unit_text=unit, rank=order)
     for axis, rest in _axis_splits(kept):
         if not rest:
-            return _by_unit(name, [axis], unit) if _quantity_of(unit) else Column(name, "vector", axis, unit)
+            return Column(name, "vector", axis, unit)
         for role, pattern in _VECTORS:
             if re.fullmatch(pattern, rest):
                 if role == "gyr" and rest == "g" and find_unit("acc", unit):
                     role = "gravity"
-                return Column(name, role, axis, unit, rest + "'" * rank, rank)
+                unit = unit or ("g" if rest.startswith("gf") else "")
+                return Column(name, role, axis, unit, rest + "'" * rank, rank - rest.startswith(("total", "gf")))
+    others = [word for word in kept if word not in _TIME_WORDS]
+    if len(others) == 1 < len(kept) and (kind := kind_of(others[0])):
+        return Column(name, "t", unit_text=unit, group=kind)
     return None
 
 
@@ -110,18 +117,21 @@ def _axis_splits(words: list[str]) -> list[tuple[str, str]]:
     return splits
 
 
-def _quantity_of(unit: str) -> str | None:
+def quantity_of(unit: str) -> str | None:
     return next((quantity for quantity in ("acc", "gyr", "mag", "pressure") if find_unit(quantity, unit)), None)
 
 
-def _by_unit(name: str, words: list[str], unit: str) -> Column:
-    """A name in a language that is not known here, whose unit says enough."""
-    quantity, splits = _quantity_of(unit), _axis_splits(words)
+def _loosely(name: str, words: list[str], unit: str) -> Column:
+    """A name with words that are not known here, in which one word or the unit says enough."""
+    quantity, splits = quantity_of(unit), _axis_splits(words)
+    kind = kind_of(" ".join(word for word in words if word not in ("x", "y", "z")))
+    if splits and kind and kind != "pressure":
+        return Column(name, kind, splits[0][0], unit, splits[0][1], 2)
     if quantity == "pressure":
         return Column(name, "pressure", unit_text=unit, rank=len(_SCALARS))
     if quantity and splits:
         axis, rest = splits[0]
-        return Column(name, quantity if rest else "vector", axis, unit, rest, 2)
+        return Column(name, quantity, axis, unit, rest, 2)
     if find_unit("t", unit):
         return Column(name, "t", unit_text=unit, rank=len(_SCALARS))
     return Column(name, unit_text=unit)

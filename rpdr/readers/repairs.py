@@ -8,7 +8,7 @@ from rpdr.errors import RecordingError
 from rpdr.readers.glimpses import Glimpses, remark, sample_rate, take_glimpses
 from rpdr.readers.scales import repair_acc_scale, repair_gyr_scale, repair_mag_scale, repair_pressure_scale
 from rpdr.readers.sign import repair_sign
-from rpdr.recording import Recording
+from rpdr.recording import MAX_INTERVAL, Recording
 
 MIN_RATE = 8.0  # Hz; a brisk walk has 2.5 steps a second, and each needs three samples
 MAX_RATE = 20_000.0  # Hz
@@ -37,7 +37,7 @@ def repair(recording: Recording, place: tuple[float, float] | None = None) -> Re
         recording = repair_gyr_scale(recording, glimpses)
         recording = repair_pressure_scale(repair_mag_scale(recording, glimpses))
         recording = repair_sign(recording, glimpses, place)
-        return _without_impossible_samples(_warn_of_clipping(recording, glimpses))
+        return _warn_of_gaps(_without_impossible_samples(_warn_of_clipping(recording, glimpses)))
 
 
 def _check_rate(recording: Recording, rate: float) -> None:
@@ -64,6 +64,15 @@ def _without_dead_sensors(recording: Recording) -> Recording:
             )
         recording = remark(recording, f"The {name} is all zero, so it is ignored.", **{sensor: None})
     return recording
+
+
+def _warn_of_gaps(recording: Recording) -> Recording:
+    waits = np.diff(recording.t)
+    gaps = waits[waits > MAX_INTERVAL]
+    if not len(gaps):
+        return recording
+    counted = f"{len(gaps):,} gaps, {gaps.sum():.1f} s in all" if len(gaps) > 1 else f"a gap of {gaps[0]:.1f} s"
+    return remark(recording, f"The recording has {counted}; any walking in a gap is missing from the track.")
 
 
 def _warn_of_clipping(recording: Recording, glimpses: Glimpses) -> Recording:

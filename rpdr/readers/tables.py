@@ -23,15 +23,15 @@ _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _PARQUET = b"PAR1"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Table:
     label: str  # for messages
     stem: str  # the file's or the sheet's name, in lower case
     names: tuple[str, ...]
     blocks: Callable[[Sequence[str], Sequence[str]], Iterator[pl.DataFrame]]  # (numeric columns, columns left as text)
+    first_rows: pl.DataFrame
     has_header: bool = True
     decimal_comma: bool = False
-    first_rows: tuple[list[str], ...] = ()  # of a text file
 
     def frame(self) -> pl.DataFrame:
         """Everything: a column as Float64 if all its cells are numbers or blank, and otherwise as it is."""
@@ -122,6 +122,8 @@ def frame_table(frame: pl.DataFrame, label: str, stem: str = "") -> Table:
         stem,
         tuple(frame.columns),
         lambda numeric, text: iter([frame.select(frame[name] for name in (*numeric, *text))]),
+        frame.head(200),
+        has_header=frame.columns != _numbered(frame.width),
     )
 
 
@@ -134,7 +136,11 @@ def open_table(member: Member) -> Table | None:
     if layout is None or len(layout.names) > MAX_COLUMNS:
         return None
     blocks = partial(_text_blocks, member, layout)
-    return Table(member.label, member.stem, layout.names, blocks, layout.has_header, layout.decimal_comma, layout.rows)
+    cells = {
+        name: [row[i] or None if i < len(row) else None for row in layout.rows] for i, name in enumerate(layout.names)
+    }
+    first_rows = pl.DataFrame(cells, dict.fromkeys(cells, pl.String))
+    return Table(member.label, member.stem, layout.names, blocks, first_rows, layout.has_header, layout.decimal_comma)
 
 
 def is_workbook(member: Member) -> bool:

@@ -77,7 +77,7 @@ def parse_units(units: str | Mapping[str, str | float] | None) -> dict[str, Unit
     return parsed
 
 
-def option_pairs(option: str, value: str | Mapping[str, str | float] | None) -> dict[str, str]:
+def option_pairs(option: str, value: object) -> dict[str, str]:
     """An option given as 'name=value,name=value' or as a mapping, with its names in lower case."""
     if value is None:
         return {}
@@ -86,5 +86,6 @@ def option_pairs(option: str, value: str | Mapping[str, str | float] | None) -> 
         if all(equals for _, equals, _ in pairs):
             return {name.strip().lower(): text.strip() for name, _, text in pairs}
     elif isinstance(value, Mapping):
-        return {str(name).strip().lower(): str(text).strip() for name, text in value.items()}
+        texts = (",".join(map(str, each)) if isinstance(each, (list, tuple)) else str(each) for each in value.values())
+        return {str(name).strip().lower(): text.strip() for name, text in zip(value, texts, strict=True)}
     raise OptionError(f"{option}: cannot read {value!r}; write NAME=VALUE,NAME=VALUE or give a mapping")

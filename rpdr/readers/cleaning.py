@@ -1,0 +1,148 @@
+"""From one sensor's rows, as an app wrote them, to samples at increasing times."""
+
+from collections import Counter
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from rpdr.arrays import Flags, Floats
+from rpdr.errors import RecordingError
+from rpdr.readers.glimpses import sample_rate
+from rpdr.readers.streams import Stream
+from rpdr.recording import MAX_INTERVAL
+
+_RESTART = 1.0  # s; a clock that goes back by more has been reset, unless the rows are merely out of order
+_MOST_RESTARTS = 50
+_STRAY = 60.0  # s from every other sample
+_COARSE = 0.1  # s; with ticks this long, equal rows under one stamp are separate samples
+_BUNCHED = 0.25  # of the mean interval: samples this close were stamped on delivery, not when they were taken
+_MANY = 0.2  # share of rows at which bunched or stale rows are the logger's habit
+_SLOWEST_REFRESH = 1.1  # s
+
+
+def clean(stream: Stream, label: str, zero_is_missing: bool) -> tuple[Stream, Counter[str]]:
+    """The usable samples, and how many rows had each fault."""
+    faults: Counter[str] = Counter()
+
+    def keep(rows: Flags | None, fault: str) -> None:
+        nonlocal stream
+        if rows is not None and not rows.all():
+            faults[fault] += int((~rows).sum())
+            stream = replace(stream, t=stream.t[rows], values=stream.values[rows])
+
+    keep(_complete(stream, zero_is_missing), "blank")
+    if len(stream.t) < 2:
+        return stream, faults
+    if (stream.t[1:] < stream.t[:-1]).any():
+        faults["out of order"] = int((stream.t[1:] < stream.t[:-1]).sum())
+        stream = _in_order(stream, label)
+    keep(_not_stray(stream.t), "at stray times")
+    keep(_not_repeated(stream), "repeated")
+    keep(_fresh(stream), "stale")
+    if (even := _spread_evenly(stream.t)) is not None:
+        faults["with coarse or bunched times, which were spread evenly"] = len(even)
+        stream = replace(stream, t=even)
+    if (stream.t[1:] <= stream.t[:-1]).any():
+        keep(np.r_[True, stream.t[1:] > np.maximum.accumulate(stream.t)[:-1]], "repeated")
+    return stream, faults
+
+
+def _complete(stream: Stream, zero_is_missing: bool) -> Flags | None:
+    """Loggers write zeros until a sensor first reports. A sensor that never does is left for `repair` to name."""
+    rows = None
+    if not np.isfinite(stream.t.sum() + stream.values.sum()):
+        rows = np.isfinite(stream.t) & np.isfinite(stream.values).all(axis=1)
+    if zero_is_missing and len(suspects := np.flatnonzero(stream.values[:, 0] == 0)):
+        reported = np.ones(len(stream.t), bool) if rows is None else rows.copy()
+        reported[suspects[~stream.values[suspects].any(axis=1)]] = False
+        rows = reported if reported.any() else rows
+    return rows
+
+
+def _in_order(stream: Stream, label: str) -> Stream:
+    order = np.argsort(stream.t, kind="stable")
+    if np.mean(np.diff(stream.t) <= 0) > 0.9:  # newest first: rows under one stamp are reversed too
+        order = len(order) - 1 - np.argsort(stream.t[::-1], kind="stable")
+    ordered = replace(stream, t=stream.t[order], values=stream.values[order])
+    restarts = np.flatnonzero(np.diff(stream.t) < -_RESTART)
+    if 0 < len(restarts) <= min(_MOST_RESTARTS, len(order) // 20):
+        first = np.r_[True, ~_same_as_before(ordered.values)]
+        run = np.searchsorted(restarts, order[first])
+        if np.count_nonzero(np.diff(run)) > 10 * (len(restarts) + 1):  # sorting would shuffle two walks together
+            raise RecordingError(
+                f"{label}: the time of {stream.origin} starts again after {restarts[0] + 1:,} samples, as if several "
+                "recordings were joined; split the file there, or give --rate to ignore its times"
+            )
+    return ordered
+
+
+def _not_stray(t: Floats) -> Flags | None:
+    """A broken time, such as 0 among Unix times, sorts to one end, far from the rest."""
+    few = min(len(t) // 20, 10)
+    early = np.flatnonzero(np.diff(t[: few + 1]) > _STRAY)
+    late = np.flatnonzero(np.diff(t[len(t) - few - 1 :]) > _STRAY)
+    if not len(early) + len(late):
+        return None
+    rows = np.zeros(len(t), bool)
+    rows[early.max(initial=-1) + 1 : len(t) - few + late.min(initial=few)] = True
+    return rows
+
+
+def _same_as_before(values: Floats) -> Flags:
+    """For each row but the first. One column rules out most rows quickly."""
+    same = values[1:, 0] == values[:-1, 0]
+    rows = np.flatnonzero(same)
+    same[rows] = (values[rows + 1] == values[rows]).all(axis=1)
+    return same
+
+
+def _not_repeated(stream: Stream) -> Flags | None:
+    tied = stream.t[1:] == stream.t[:-1]
+    if not tied.any() or tied.all():
+        return None
+    if np.median(np.diff(stream.t)[~tied]) >= _COARSE and tied.mean() > 0.5:
+        return None
+    return np.r_[True, ~(tied & _same_as_before(stream.values))]
+
+
+def _fresh(stream: Stream) -> Flags | None:
+    """Leave out values that a logger repeats while it waits for the sensor, but not those of a sensor at rest."""
+    t, values = stream.t, stream.values
+    same = _same_as_before(values)
+    if np.count_nonzero(same) < 4:
+        return None
+    changed = np.r_[True, ~same]
+    starts = np.flatnonzero(changed)
+    rows, seconds = np.diff(starts, append=len(t)), np.diff(t[starts], append=t[-1])
+    refresh = np.percentile(seconds, 25)
+    habit = len(starts) >= 20 and np.mean(rows > 1) > _MANY and refresh <= _SLOWEST_REFRESH
+    waiting = habit & (seconds <= max(3 * refresh, _COARSE))
+    if values.shape[1] == 3 and (long := np.flatnonzero((seconds > MAX_INTERVAL) & (rows > 2))).size:
+        waiting[long] |= _stopped_dead(values[starts], long)
+    return changed | ~np.repeat(waiting, rows)
+
+
+def _stopped_dead(values: Floats, which: np.ndarray) -> Flags:
+    """A sensor that comes to rest creeps to its last value. One that has stalled leaps there, on all three axes."""
+    change = np.abs(np.diff(values, axis=0, prepend=values[:1]))
+    resolution = change[change > 0].min(initial=np.inf)
+    return (change[which].max(axis=1) > 4 * resolution) & (change[which] > 0).all(axis=1) & values[which].all(axis=1)
+
+
+def _spread_evenly(t: Floats) -> Floats | None:
+    """New times for samples that share stamps, or come in bunches; None if they do not."""
+    rate = sample_rate(t)
+    apart = np.diff(t) > _BUNCHED / rate
+    if not np.isfinite(rate) or np.count_nonzero(apart) >= (1 - _MANY) * len(apart) or not apart.any():
+        return None
+    starts = np.flatnonzero(np.r_[True, apart])
+    waits = np.diff(t[starts])
+    gaps = np.flatnonzero(waits > max(MAX_INTERVAL, 1.5 * np.median(waits))) + 1
+    even = np.empty(len(t))
+    for first, last in pairwise([0, *gaps, len(starts)]):
+        rows = np.arange(starts[first], starts[last] if last < len(starts) else len(t))
+        knots = starts[first + (last - first > 1) : last]  # the first stamp was already running when logging began
+        interval = np.ptp(t[knots]) / np.ptp(knots) if len(knots) > 1 else 1 / rate
+        even[rows] = np.interp(rows, knots, t[knots]) + (rows - rows.clip(knots[0], knots[-1])) * interval
+    return even

@@ -1,0 +1,179 @@
+"""Sensor Logger (iOS and Android): a zip or folder with a CSV for each sensor, one CSV of that folder, or JSON."""
+
+import re
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import PurePosixPath
+
+import numpy as np
+
+from rpdr.arrays import GRAVITY, Floats
+from rpdr.errors import RecordingError
+from rpdr.readers.members import Member, file_member
+from rpdr.readers.records import is_json, record_blocks, text_column
+from rpdr.readers.streams import Capture, Stream
+from rpdr.readers.tables import Table, open_table, read_table, to_numbers
+from rpdr.readers.text import text_head
+from rpdr.readers.units import Unit
+
+_XYZ = ("x", "y", "z")
+# The sensors that are read, by their names in lower case, and their values in the order of a `Stream`.
+FIELDS = {
+    "totalacceleration": _XYZ,
+    "accelerometer": _XYZ,
+    "gravity": _XYZ,
+    "accelerometeruncalibrated": _XYZ,
+    "orientation": ("qw", "qx", "qy", "qz"),
+    "gyroscope": _XYZ,
+    "gyroscopeuncalibrated": _XYZ,
+    "magnetometer": _XYZ,
+    "magnetometeruncalibrated": _XYZ,
+    "barometer": ("pressure",),
+    "location": ("longitude", "latitude", "horizontalAccuracy"),
+}
+_PREFERRED = {
+    "gyr": (Unit("rad/s", 1.0), "gyroscope", "gyroscopeuncalibrated"),
+    "mag": (Unit("µT", 1.0), "magnetometer", "magnetometeruncalibrated"),
+    "pressure": (Unit("hPa", 1.0), "barometer"),
+    "location": (None, "location"),
+}
+_NANOSECONDS = 1e9
+_EARLIEST = 9e17  # ns, 1998: a smaller `time` is not this app's
+
+
+def read_sensor_logger(members: list[Member]) -> Capture | None:
+    if len(members) == 1 and is_json(members[0]):
+        return _read_json(members[0])
+    found = [(member, table) for member in members if (table := _sensor_table(member))]
+    if not found:
+        return None
+    if len({PurePosixPath(member.name).parent for member, _ in found}) > 1:
+        raise RecordingError(
+            f"{found[0][0].label}: one of several recordings in the same folder; give one of them, or use rpdr batch"
+        )
+    tables = {member.stem: table for member, table in found}
+    metadata = next((_metadata(member) for member in members if member.stem == "metadata" and member.size), {})
+    read = Capture("")
+    sensors = {name: _stream(tables[name], name, read) for name in _needed(set(tables))}
+    capture = capture_of(sensors, _sign(metadata))
+    capture.warnings += read.warnings
+    return capture
+
+
+def with_siblings(member: Member) -> list[Member]:
+    """One CSV of an export stands for its whole folder, since no one file holds a walk."""
+    if (
+        member.path is None
+        or member.path.name != member.name
+        or not (member.stem == "metadata" or _sensor_table(member))
+    ):
+        return [member]
+    files = sorted(
+        file for file in member.path.parent.iterdir() if file.suffix == member.path.suffix and file.is_file()
+    )
+    return [each for each in map(file_member, files) if each.stem in (*FIELDS, "metadata")]
+
+
+def capture_of(sensors: Mapping[str, Stream], sign: int | None) -> Capture:
+    """sensors: by the names in `FIELDS`, on Unix time. sign: -1 for iOS unless standardised, 1, or None if unknown."""
+    sensors = {name: stream for name, stream in sensors.items() if len(stream.t) > (name != "location")}
+    capture = Capture("Sensor Logger", epoch=0.0)
+    if sign is None and "totalacceleration" in sensors:  # only Android writes it
+        sign = 1
+    if sign is None:
+        capture.warnings.append(
+            "Sensor Logger's metadata is missing, so Android's sign was assumed; an iPhone's track may be mirrored. "
+            "Give the whole export, or --units acc=-m/s2 for an iPhone."
+        )
+    capture.sign_is_known = sign is not None
+    capture.streams = _acceleration(sensors, sign or 1)
+    for kind, (unit, *names) in _PREFERRED.items():
+        if name := next((name for name in names if name in sensors), None):
+            capture.streams[kind] = replace(sensors[name], unit=unit)
+    return capture
+
+
+def _acceleration(sensors: Mapping[str, Stream], sign: int) -> dict[str, Stream]:
+    unit = Unit("m/s²" if sign > 0 else "m/s² with iOS's sign", sign)
+    if "totalacceleration" in sensors:
+        return {"acc": replace(sensors["totalacceleration"], unit=unit)}
+    linear = {"linear": replace(sensors["accelerometer"], unit=unit)} if "accelerometer" in sensors else {}
+    if linear and "gravity" in sensors:
+        return linear | {"gravity": replace(sensors["gravity"], unit=unit)}
+    if "accelerometeruncalibrated" in sensors:
+        raw = unit if sign > 0 else Unit("g with iOS's sign", -GRAVITY)
+        return {"acc": replace(sensors["accelerometeruncalibrated"], unit=raw)}
+    if linear and "orientation" in sensors:
+        w, x, y, z = sensors["orientation"].values.T
+        up = np.column_stack([2 * (x * z - w * y), 2 * (y * z + w * x), 1 - 2 * (x * x + y * y)])
+        return linear | {"gravity": replace(sensors["orientation"], values=sign * GRAVITY * up, unit=unit)}
+    return linear
+
+
+def _needed(names: set[str]) -> set[str]:
+    """Without the files that a better one makes redundant."""
+    spare = {f"{name}uncalibrated" for name in names & {"gyroscope", "magnetometer"}}
+    if "totalacceleration" in names:
+        spare |= {"accelerometer", "gravity"}
+    if "totalacceleration" in names or {"accelerometer", "gravity"} <= names:
+        spare |= {"accelerometeruncalibrated", "orientation"}
+    return names - spare
+
+
+def _sign(metadata: Mapping[str, object]) -> int | None:
+    fields = {str(key).strip().lower(): str(value).strip().lower() for key, value in metadata.items()}
+    if fields.get("platform") not in ("ios", "android"):
+        return None
+    standardised = fields.get("standardisation") in ("true", "1", "1.0", "yes", "wahr", "vrai", "verdadero")
+    return 1 if standardised or fields["platform"] == "android" else -1
+
+
+def _metadata(member: Member) -> dict[str, object]:
+    return next(read_table(member).iter_rows(named=True), {}) if text_head(member).strip() else {}
+
+
+def _sensor_table(member: Member) -> Table | None:
+    table = open_table(member) if member.stem in FIELDS else None
+    names = {name.lower(): name for name in table.names} if table else {}
+    if table is None or not {"time", *(field.lower() for field in FIELDS[member.stem][:2])} <= names.keys():
+        return None
+    times = to_numbers(table.first_rows[names["time"]], table.decimal_comma)[0]
+    return table if (times > _EARLIEST).any() else None
+
+
+def _stream(table: Table, sensor: str, read: Capture) -> Stream:
+    names = {name.lower(): name for name in table.names}
+    values = [names[field.lower()] for field in FIELDS[sensor] if field.lower() in names]
+    clocks = [names[name] for name in ("time", "seconds_elapsed") if name in names]
+    arrays, broken = table.arrays({"clocks": clocks, "values": values})
+    file = PurePosixPath(table.label).name
+    read.count_broken(broken["clocks"] + broken["values"], "number", file)
+    t = arrays["clocks"][:, 0] / _NANOSECONDS
+    if len(clocks) == 2 and np.mean(t[1:] == t[:-1]) > 0.9 if len(t) > 1 else False:
+        t = np.nanmin(t) + arrays["clocks"][:, 1]  # a spreadsheet has rounded `time` to 1.76148E+18
+    missing = np.full((len(t), len(FIELDS[sensor]) - len(values)), np.nan)
+    return Stream(t, np.hstack([arrays["values"], missing]), file)
+
+
+def _read_json(member: Member) -> Capture | None:
+    head = text_head(member)
+    if not (re.search(r'"sensor"\s*:', head) and re.search(r'"time"\s*:\s*"?\d{19}', head)):
+        return None
+    parts: dict[str, list[Floats]] = defaultdict(list)
+    metadata: dict[str, object] = {}
+    read = Capture("")
+    for records in record_blocks(member, read.warnings):
+        by_sensor = defaultdict(list)
+        for record in records:
+            by_sensor[str(record.get("sensor")).lower()].append(record)
+        metadata = next(iter(by_sensor["metadata"]), metadata)
+        for name in by_sensor.keys() & FIELDS.keys():
+            columns = [to_numbers(text_column(by_sensor[name], key)) for key in ("time", *FIELDS[name])]
+            read.count_broken(sum(broken for _, broken in columns), "number", name)
+            parts[name].append(np.column_stack([numbers.to_numpy() for numbers, _ in columns]))
+    rows = {name: np.concatenate(arrays) for name, arrays in parts.items()}
+    sensors = {name: Stream(each[:, 0] / _NANOSECONDS, each[:, 1:], name) for name, each in rows.items()}
+    capture = capture_of(sensors, _sign(metadata))
+    capture.warnings += read.warnings
+    return capture
