@@ -4,6 +4,7 @@
 
 Each straight stride's acceleration and angular rate are turned into the walker's frame (forward, left, up) and
 expanded in harmonics of the stride. Integrating them gives the phone's offset and rotation about its steady motion.
+Steps in the capture room are short, so the power of the step length with which the bounce grows is set by `length`.
 """
 
 import json
@@ -26,18 +27,16 @@ RATE = 50.0  # Hz
 SLOWEST = 0.4  # m/s
 MOST_TURN = np.radians(50)  # in one stride
 LONGEST_DROPOUT = 0.2  # s without motion capture
-LEFT_SWAY, THIGH_SWING = 1, 4  # the channels that tell a left step from a right one
-MIRROR = np.array([1, -1, 1, -1, 1, -1])  # what swapping left and right does to each channel
+LEFT_SWAY, BOUNCE, THIGH_SWING = 1, 2, 4  # channels
 
 
 @dataclass(frozen=True)
 class Stride:
     length: float  # m per step
-    cadence: float  # steps per second
     harmonics: Floats  # (harmonic, 6) complex: offset in m, then rotation in rad
 
 
-def strides(case: Case, side_channel: int) -> Iterator[Stride]:
+def strides(case: Case) -> Iterator[Stride]:
     recording, truth = case.recording(), case.table("truth.csv.gz")
     t = np.arange(truth["t"][0], min(truth["t"][-1], recording.t[-1]), 1 / RATE)
     attitude = Slerp(truth["t"], Rotation.from_quat(np.column_stack([truth[f"q{axis}"] for axis in "xyzw"])))(t)
@@ -59,7 +58,7 @@ def strides(case: Case, side_channel: int) -> Iterator[Stride]:
         waves = np.exp(-2j * np.pi * np.outer(HARMONICS, phase[span] - first))
         found = 2 * waves @ (channels[span] - channels[span].mean(axis=0)) / waves.shape[1]
         found /= (2j * np.pi * HARMONICS[:, None] / seconds) ** np.array([2, 2, 2, 1, 1, 1])
-        yield Stride(speed.mean() * seconds / 2, 2 / seconds, found)
+        yield Stride(speed.mean() * seconds / 2, found)
 
 
 def stride_phase(vertical: Floats) -> Floats:
@@ -77,15 +76,29 @@ def same_foot(found: list[Stride], channel: int) -> list[Stride]:
     return [stride for stride, value in zip(found, first, strict=True) if (value / axis).real > 0]
 
 
+def full_pace(case: Case) -> tuple[float, float]:
+    """The step length of a long straight walk, and the amplitude of the phone's bounce, both in metres."""
+    recording = case.recording()
+    t = np.arange(recording.t[0], recording.t[-1], 1 / RATE)
+    vertical = np.interp(t, recording.t, np.linalg.norm(recording.acc, axis=1))
+    phase = stride_phase(vertical)
+    steps = 2 * np.ptp(phase)
+    amplitude = 2 * abs(np.mean((vertical - vertical.mean()) * np.exp(-4j * np.pi * phase)))
+    return float(case.labels["metres"]) / steps, amplitude / (2 * np.pi * steps / np.ptp(t)) ** 2
+
+
 def fit(placement: str) -> dict[str, object]:
     channel = THIGH_SWING if placement == "pocket" else LEFT_SWAY
     chosen = [case for case in cases("mocap") if case.labels["placement"] == PLACEMENTS[placement]]
-    found = same_foot([stride for case in chosen for stride in strides(case, channel)], channel)
+    found = same_foot([stride for case in chosen for stride in strides(case)], channel)
     harmonics = np.mean([stride.harmonics for stride in found], axis=0)
+    length = float(np.mean([stride.length for stride in found]))
+    walks = [full_pace(case) for case in cases("length") if case.labels["placement"] == placement]
+    longer, bouncier = np.log(np.median(walks, axis=0) / (length, abs(harmonics[1, BOUNCE])))
     return {
         "strides": len(found),
-        "step_length": round(float(np.mean([stride.length for stride in found])), 3),
-        "cadence": round(float(np.mean([stride.cadence for stride in found])), 3),
+        "step_length": round(length, 3),
+        "bounce_growth": round(bouncier / longer, 2),
         "cosines": harmonics.real.round(6).tolist(),
         "sines": (-harmonics.imag).round(6).tolist(),
     }

@@ -28,7 +28,11 @@ def as_areas(shapes: Sequence[Shape], findings: Findings) -> list[Shape]:
     merged = merge_treads(merge_treads(read_swings(named, findings), Role.STAIRS), Role.LIFT)
     areas = [area for shape in merged for area in _widen(shape, findings)]
     roles = {shape.role for shape in areas}
-    if roles & {Role.WALL, Role.DOOR} and not roles & {Role.OUTLINE, Role.CORRIDOR, Role.ROUTE}:
+    if (Role.WALL in roles or {Role.ROOM, Role.DOOR} <= roles) and not roles & {
+        Role.OUTLINE,
+        Role.CORRIDOR,
+        Role.ROUTE,
+    }:
         findings.notes.append("the floor is what the walls and rooms enclose")
         areas += enclosure(areas)
     return areas

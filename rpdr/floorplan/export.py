@@ -1,7 +1,6 @@
 """A plan's graph as a file: GraphML for graph tools, GeoJSON for a GIS. Places are in the plan's own coordinates."""
 
 import json
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +11,12 @@ from rpdr.files import PathLike, atomic_output
 from rpdr.floorplan.plan import Floorplan, Node
 
 FORMAT, VERSION = "rpdr-floorplan-graph", 1
-GRAPH_SUFFIXES = (".graphml", ".geojson")
 
 
 def save_graph(plan: Floorplan, path: PathLike) -> None:
     """Write the spaces and the openings between them, in the format that the extension names."""
-    check_suffix(path, GRAPH_SUFFIXES)
+    if Path(path).suffix.lower() not in (".graphml", ".geojson"):
+        raise OutputError(f"{path}: the extension names no format for a graph; use .graphml or .geojson")
     graph = _flat_graph(plan)
     with atomic_output(path, plan.files) as draft:
         if draft.suffix.lower() == ".graphml":
@@ -26,11 +25,6 @@ def save_graph(plan: Floorplan, path: PathLike) -> None:
             networkx.write_graphml(graph, draft)
         else:
             draft.write_text(json.dumps(_as_geojson(graph, getattr(plan.frame, "crs", None))), encoding="utf-8")
-
-
-def check_suffix(path: PathLike, suffixes: Iterable[str]) -> None:
-    if Path(path).suffix.lower() not in suffixes:
-        raise OutputError(f"{path}: this format cannot be written; end the name with {' or '.join(suffixes)}")
 
 
 def _flat_graph(plan: Floorplan) -> Any:

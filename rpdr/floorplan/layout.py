@@ -113,13 +113,17 @@ def _imply_walls(
         if area.role is Role.ROOM and not rooms_only:
             kinds[i] = Cell.UNLIKELY
         if area.role is Role.ROOM and len(areas) > 1:
-            findings.repaired("rooms with no door drawn may be entered anywhere", area.label)
+            findings.let_in("anywhere", area.label)
     return walls
 
 
 def _opens(door: Shape, edge: BaseGeometry) -> bool:
     """Whether a door is in this edge, and not just in the next room's, near the corner."""
-    return bool(edge.distance(door.geometry.centroid) <= DOOR_REACH / 2 or edge.crosses(door.geometry))
+    middle = door.geometry.centroid
+    if edge.distance(middle) <= DOOR_REACH / 2 or edge.crosses(door.geometry):
+        return True
+    facing = shapely.get_point(shapely.shortest_line(edge, middle), 0)
+    return edge.dwithin(middle, DOOR_REACH) and not shapely.extract_unique_points(edge).dwithin(facing, DOOR_REACH)
 
 
 def _without_overlaps(spaces: Sequence[Space], solid: Sequence[BaseGeometry]) -> list[Space]:

@@ -25,9 +25,7 @@ def build_level(
     fronts = _missing_doors(layout, openings) if not layout.walls.is_empty else {}
     if fronts:
         for i in fronts:
-            findings.repaired(
-                "rooms with no door drawn may be entered through one wall", describe(layout.spaces[i], number, frame)
-            )
+            findings.let_in("through one wall", describe(layout.spaces[i], number, frame))
         layout = _open_fronts(layout, openings, fronts)
         labels, openings = _connect(number, layout, canvas)
     kinds = np.array([*(space.kind for space in layout.spaces), Cell.WALL, Cell.OUTSIDE], dtype=np.uint8)

@@ -64,10 +64,16 @@ def load_floorplan(
     for low, high in pairwise(levels):
         if not any(link.a[0] <= low and link.b[0] >= high for link in links):
             findings.repaired("no stairs or lift join these levels", f"{low} and {high}")
-    files = tuple(dict.fromkeys(document.path for document in documents if document.path))
-    notes = tuple(dict.fromkeys([f"coordinates in {frame}", *findings.notes]))
     return Floorplan(
-        levels, (*openings, *links), frame, name, files, findings.all_warnings(), notes, {**findings.ignored}
+        levels,
+        (*openings, *links),
+        frame,
+        name,
+        files=tuple(dict.fromkeys(document.path for document in documents if document.path)),
+        warnings=findings.all_warnings(),
+        notes=tuple(dict.fromkeys([f"coordinates in {frame}", *findings.notes])),
+        ignored=dict(findings.ignored),
+        doorless=tuple(dict.fromkeys(findings.doorless)),
     )
 
 

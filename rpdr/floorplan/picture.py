@@ -1,5 +1,9 @@
 """A picture of every level's walkable space and graph, in local metres."""
 
+import math
+from itertools import combinations
+
+import networkx
 import numpy as np
 import shapely
 from matplotlib.axes import Axes
@@ -7,11 +11,17 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from shapely.geometry.base import BaseGeometry
 
 from rpdr.floorplan.drawing import COLOURS, draw_level, fill
 from rpdr.floorplan.plan import Cell, Floorplan, Node
+from rpdr.floorplan.shapes import grow
 from rpdr.floorplan.summary import KIND_NAMES, unreachable
 
+Place = tuple[float, float]
+
+_LEEWAY = 0.3  # m by which a straight line may leave its space
+_BEND = 2.0  # m between the bends of any other line
 _GRAPH, _UNREACHABLE, _OUTSIDE = "#2563eb", "#f5a3a3", "#f4f5f7"
 _PANEL_AREA = 70.0  # square inches, for a single level
 _LEAST_WIDTH = 10.0  # inches, which the legend needs
@@ -49,8 +59,33 @@ def draw_plan(plan: Floorplan) -> Figure:
 
 
 def _draw_graph(axes: Axes, plan: Floorplan, number: int, cut_off: list[Node]) -> None:
-    spaces, at = plan.levels[number].spaces, dict(plan.graph.nodes(data="at"))
+    spaces, graph = plan.levels[number].spaces, plan.graph
     fill(axes, [spaces[i].geometry for level, i in cut_off if level == number], color=_UNREACHABLE, zorder=2.5)
-    ways = [(at[way.a], way.at, at[way.b]) for way in plan.openings if way.a[0] == way.b[0] == number]
-    axes.add_collection(LineCollection(ways, colors=_GRAPH, linewidths=0.6, alpha=0.45, zorder=5), autolim=False)
-    axes.plot(*np.transpose([at[number, i] for i in range(len(spaces))]), ".", color=_GRAPH, markersize=3, zorder=6)
+    centres, lines = [graph.nodes[number, i]["at"] for i in range(len(spaces))], []
+    for i, (space, centre) in enumerate(zip(spaces, centres, strict=True)):
+        exits = [at for _, (level, _), at in graph.edges((number, i), data="at") if level == number]
+        lines += _ways(space.geometry, centre, exits)
+    axes.add_collection(LineCollection(lines, colors=_GRAPH, linewidths=0.6, alpha=0.6, zorder=5), autolim=False)
+    axes.plot(*np.transpose(centres), ".", color=_GRAPH, markersize=3, zorder=6)
+
+
+def _ways(space: BaseGeometry, centre: Place, exits: list[Place]) -> list[tuple[Place, Place]]:
+    """Lines from a space's dot to its openings: straight if they stay inside, else along its middle."""
+    straight = [(centre, at) for at in exits]
+    if not exits or shapely.covers(grow(space, _LEEWAY), shapely.linestrings(straight)).all():
+        return straight
+    triangles = shapely.get_parts(shapely.constrained_delaunay_triangles(space.segmentize(_BEND)))
+    corners = shapely.get_coordinates(triangles).reshape(-1, 4, 2)
+    sides = [list(map(tuple, middles)) for middles in ((corners[:, 1:] + corners[:, :-1]) / 2).tolist()]
+    mesh = networkx.Graph()
+    mesh.add_weighted_edges_from((a, b, math.dist(a, b)) for own in sides for a, b in combinations(own, 2))
+    ends = [centre, *exits]
+    for end, nearest in zip(ends, shapely.STRtree(triangles).nearest(shapely.points(ends)), strict=True):
+        mesh.add_weighted_edges_from((end, side, math.dist(end, side)) for side in sides[nearest])
+    before, _ = networkx.dijkstra_predecessor_and_distance(mesh, centre)
+    lines = {}
+    for at in exits:
+        while before.get(at) and at not in lines:
+            lines[at] = before[at][0]
+            at = lines[at]
+    return list(lines.items())

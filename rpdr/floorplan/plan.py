@@ -96,6 +96,7 @@ class Floorplan:
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = field(default=(), repr=False)  # how it was read
     ignored: dict[str, int] = field(default_factory=dict, repr=False)  # features left out, by reason
+    doorless: tuple[str, ...] = field(default=(), repr=False)  # rooms that cannot be reached as they are drawn
 
     @cached_property
     def graph(self) -> "networkx.Graph":

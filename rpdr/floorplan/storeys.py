@@ -84,4 +84,6 @@ def _place_unstated(shapes: Sequence[Shape], levels: dict[int, list[Shape]], fin
 
 
 def _edges(shapes: Sequence[Shape]) -> shapely.STRtree:
-    return shapely.STRtree(geometries(s.geometry.boundary if s.dimension == 2 else s.geometry for s in shapes))
+    """What a door can be in."""
+    walled = (shape for shape in shapes if shape.role not in (Role.CORRIDOR, Role.ROUTE, Role.DOOR))
+    return shapely.STRtree(geometries(s.geometry.boundary if s.dimension == 2 else s.geometry for s in walled))

@@ -1,6 +1,7 @@
 """How a plan was understood, in words."""
 
 from collections import Counter
+from collections.abc import Sequence
 
 from rpdr.floorplan.findings import some
 from rpdr.floorplan.layout import SMALLEST_ROOM
@@ -15,7 +16,7 @@ KIND_NAMES = {
     Cell.STAIRS: "stairs",
     Cell.LIFT: "lifts",
 }
-_LISTED = 10  # unreachable spaces
+_LISTED = 10  # names in one line
 
 
 def unreachable(plan: Floorplan) -> list[Node]:
@@ -48,7 +49,12 @@ def summarise(plan: Floorplan) -> str:
     cut_off = [describe(plan.levels[number].spaces[i], number, plan.frame) for number, i in unreachable(plan)]
     rows += [
         ("Graph", f"{len(plan.graph):,} spaces, {len(plan.openings):,} openings, {between} of them between levels"),
-        ("Unreachable", f"{len(cut_off)}: {some(cut_off, _LISTED)}" if cut_off else "none"),
+        ("Unreachable", _listed(cut_off)),
+        ("No door", _listed(plan.doorless)),
         ("Ignored", "; ".join(f"{reason}: {count}" for reason, count in plan.ignored.items()) or "none"),
     ]
     return "\n".join(f"{title:<13}{text}" for title, text in rows)
+
+
+def _listed(names: Sequence[str]) -> str:
+    return f"{len(names)}: {some(names, _LISTED)}" if names else "none"

@@ -76,10 +76,10 @@ def _role_of(text: str, exactly: bool) -> Role | None:
 
 
 def _misspelled(word: str) -> Role | None:
-    """Typing slips keep the first letter, which tells "dorr" from "poor"."""
+    """Typing slips keep the first letter, and often only swap or double the others."""
     alike = [core for core in _CORE if core[0] == word[0]]
-    swapped = [core for core in alike if sorted(core) == sorted(word)]
-    close = swapped or get_close_matches(word, alike, n=1, cutoff=_TYPO_SIMILARITY)
+    jumbled = [core for core in alike if set(core) == set(word)]
+    close = jumbled or get_close_matches(word, alike, n=1, cutoff=_TYPO_SIMILARITY)
     return _ROLES[close[0]] if close else None
 
 

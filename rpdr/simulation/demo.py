@@ -23,8 +23,8 @@ _EVENTS = (Carry(at=45, placement="pocket"), Carry(at=98, placement="hand"), Sha
 _TRUTH_INTERVAL = 0.25  # s
 
 
-def write_inputs(folder: Path) -> None:
-    """Write walk.csv, office.geojson and truth.csv. The phone is in the hand, then the pocket, and at last shaken."""
+def write_inputs(folder: Path) -> int:
+    """Write walk.csv, office.geojson and truth.csv, and return the number of steps taken."""
     walk = simulate_walk(_ROUTE, "hand", _EVENTS, place=START)
     write_recording(walk.recording, folder / "walk.csv")
     shutil.copyfile(OFFICE, folder / "office.geojson")
@@ -32,6 +32,7 @@ def write_inputs(folder: Path) -> None:
     path = np.column_stack([np.interp(t, walk.recording.t, axis) for axis in walk.path.T])
     truth = np.column_stack([t, *geo.to_lonlat(path, START)])
     np.savetxt(folder / "truth.csv", truth, "%.2f,%.8f,%.8f", header="t,lon,lat", comments="")
+    return len(walk.t)
 
 
 def write_recording(recording: Recording, path: PathLike) -> None:

@@ -17,8 +17,8 @@ from rpdr.simulation.events import Carry, Event, Turn
 # Where the phone rests in the walker's frame (forward, left, up), and the intrinsic z-x-y angles that turn it there.
 PLACEMENTS = {"hand": ((0.3, -0.05, 1.2), (-90, 30, 0)), "pocket": ((0.08, -0.12, 0.85), (-105, -80, 0))}
 
-# Offsets and rotations grow with these powers of the step length. An inverted pendulum bounces with its square.
-_GROWTH = np.array([0.5, 0.0, 2.0, 0.5, 1.0, 0.5])
+# The powers of the step length with which the gait grows, assumed but for the bounce's, which is fitted.
+_SURGE_GROWTH, _SWAY_GROWTH, _ROTATION_GROWTH = 0.5, 0.0, 0.7
 _STAIRS_BOUNCE = 2.0  # a step that rises 1 m bounces like one this much longer
 _STRIDE_TABLE = np.linspace(0, 1, 4097)
 _CORNER, _ONSET = 0.6, 0.3  # s over which the body changes its course, and the gait its vigour
@@ -102,17 +102,18 @@ def _pose(placement: str) -> Rotation:
 
 def _gait(placement: str, t: Floats, beats: Beats) -> Floats:
     """(n, 6) offset and rotation vector in the walker's frame. The vertical acceleration peaks as each step ends."""
-    stride, fitted_length = _stride(placement)
+    stride, fitted_length, growth = _stride(placement)
     effort = np.diff(beats.along, prepend=0.0) + _STAIRS_BOUNCE * np.abs(np.diff(beats.z, prepend=beats.z[0]))
-    vigour = beats.stepped[:, None] * (effort[:, None] / fitted_length) ** _GROWTH
+    vigour = beats.stepped[:, None] * (effort[:, None] / fitted_length) ** growth
     phase = _smooth(np.interp(t, beats.t, np.arange(len(beats.t))), t, _ONSET)
     waves = np.column_stack([np.interp(phase / 2 % 1, _STRIDE_TABLE, channel) for channel in stride.T])
     return waves * _smooth(vigour[np.rint(phase).astype(int)], t, _ONSET)
 
 
 @cache
-def _stride(placement: str) -> tuple[Floats, float]:
-    """One stride as a table, and its step length. Fitted by evaluation/fitting/simulated_gait.py."""
+def _stride(placement: str) -> tuple[Floats, float, Floats]:
+    """One stride as a table, its step length and its growth. Fitted by evaluation/fitting/simulated_gait.py."""
     fitted = json.loads(Path(__file__).with_name("gait.json").read_text())[placement]
     angles = 2 * np.pi * np.outer(_STRIDE_TABLE, np.arange(len(fitted["sines"])) + 1)
-    return np.cos(angles) @ fitted["cosines"] + np.sin(angles) @ fitted["sines"], fitted["step_length"]
+    growth = np.array([_SURGE_GROWTH, _SWAY_GROWTH, fitted["bounce_growth"], *[_ROTATION_GROWTH] * 3])
+    return np.cos(angles) @ fitted["cosines"] + np.sin(angles) @ fitted["sines"], fitted["step_length"], growth

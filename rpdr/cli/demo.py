@@ -1,0 +1,38 @@
+"""`rpdr demo`"""
+
+import shlex
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def command(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to leave the files.")] = Path("rpdr-demo"),
+) -> None:
+    """Track a simulated walk through a sample office, and leave its files to learn from."""
+    from rpdr.api import track
+    from rpdr.scoring import evaluate
+    from rpdr.simulation.demo import START, write_inputs
+    from rpdr.simulation.folder import demo_folder
+    from rpdr.writers import plot_track
+
+    print("A simulated walk through an office: phone in the hand, then in a pocket, then standing and shaking it.")
+    print("Tracking it (the first run compiles, and takes longer)...", flush=True)
+    with demo_folder(out) as draft:
+        steps = write_inputs(draft)
+        walked = track(draft / "walk.csv", draft / "office.geojson", START)
+        score = evaluate(walked, draft / "truth.csv")
+        walked.save(draft / "track.csv")
+        plot_track(walked, draft / "track.png", score.truth)
+
+    walk, plan, truth = (shlex.quote(str(out / name)) for name in ("walk.csv", "office.geojson", "truth.csv"))
+    options = f"--floorplan {plan} --start {START[0]},{START[1]}"
+    print(f"\n{len(walked)} steps found of {steps} taken, {walked.distance:.1f} m in {walked.duration:.0f} s")
+    print(f"Error against the simulated truth: mean {score.errors.mean():.2f} m, worst {score.errors.max():.2f} m")
+    print(f"\nThe picture is {out / 'track.png'}, beside the recording, plan, truth and track. Try:")
+    print(f"  rpdr track {walk} {options} --plot track.png")
+    print(f"  rpdr evaluate {walk} --truth {truth} {options}")
+    for warning in walked.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
