@@ -26,13 +26,13 @@ class TruePath:
     level: Integers | None = None
 
 
-def positions_at(times: Floats, step_times: Floats, after_step: Points) -> Points:
+def positions_at(times: Floats, step_times: Floats, after_step: Points, start_time: float = -np.inf) -> Points:
     """Where a track is at `times`: it starts at (0, 0), and moves evenly through each step, which takes 1 s at most."""
     path = np.vstack([np.zeros((1, 2)), after_step])
     if len(step_times) == 0:
         return np.repeat(path, len(times), axis=0)
     step = np.searchsorted(step_times, times).clip(max=len(step_times) - 1)  # the one under way, or next
-    seconds = np.diff(step_times, prepend=-np.inf).clip(_INSTANT, LONGEST_STEP)
+    seconds = np.diff(step_times, prepend=start_time).clip(_INSTANT, LONGEST_STEP)
     to_go = ((step_times[step] - times) / seconds[step]).clip(0, 1)[:, None]
     return to_go * path[step] + (1 - to_go) * path[step + 1]
 
@@ -86,7 +86,7 @@ def relative_errors(t: Floats, estimate: Points, truth: Points, interval: float 
     A window ends at the truth point nearest to its full length, and is scaled to that length. A walk shorter than
     `interval` is one window, scaled up in the same way, as in RoNIN. Windows that end in a long gap are left out.
     """
-    if len(t) < 2:
+    if len(t) < 2 or t[0] == t[-1]:
         return np.empty(0)
     if t[-1] - t[0] <= interval:
         first, last = np.array([0]), np.array([len(t) - 1])

@@ -1,4 +1,4 @@
-"""Headless Chromium for the tests of pages. Import both fixtures: `from tests.browser import chromium, page`."""
+"""Headless Chromium for the tests of pages. Import both fixtures into the conftest.py beside those tests."""
 
 import shutil
 from urllib.parse import urlsplit

@@ -91,4 +91,4 @@ def _earth(track: Track) -> dict[str, Any] | None:
 def _rounded(values: ArrayLike) -> list[Any]:
     """JSON has no NaN."""
     numbers = np.round(np.asarray(values, dtype=float), DECIMALS)
-    return np.where(np.isfinite(numbers), numbers.astype(object), np.array(None)).tolist()
+    return np.where(np.isfinite(numbers), numbers, np.array(None)).tolist()

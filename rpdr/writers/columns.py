@@ -56,6 +56,7 @@ def metadata_of(track: Track) -> Metadata:
     metadata = {
         "format": FORMAT,
         "version": VERSION,
+        "steps": len(track),
         "method": track.method,
         "start_time": float(track.start_time),
         "duration": float(track.duration),
@@ -78,7 +79,7 @@ def clock_times(track: Track) -> NDArray[np.datetime64] | None:
 
 def step_records(track: Track) -> list[dict[str, Any]]:
     """One dict of JSON values per step, with the clock time as ISO 8601 text and None for NaN."""
-    columns = {name: np.where(np.isfinite(v), v.astype(object), None) for name, v in columns_of(track).items()}
+    columns = {name: np.where(np.isfinite(v), v, np.array(None)) for name, v in columns_of(track).items()}
     if (clock := clock_times(track)) is not None:
         columns["time"] = np.datetime_as_string(clock, timezone="UTC").astype(object)
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
@@ -107,6 +108,8 @@ def restore(stored: Stored) -> Track:
     t = np.asarray(stored.columns["t"] if stored.columns else [], dtype=float)
     if t.ndim != 1 or not np.isfinite(t).all():
         raise ValueError("a step has no time")
+    if len(t) == 0 and not metadata:
+        raise ValueError("it holds no steps")
     if (np.diff(t) < 0).any():
         raise ValueError("its steps are not sorted by t")
 
@@ -118,15 +121,12 @@ def restore(stored: Stored) -> Track:
         present = first in stored.columns and second in stored.columns
         return np.column_stack([column(first), column(second)]) if present else None
 
-    origin, lonlat, points = _pair(metadata.get("origin")), pairs("lon", "lat"), pairs("x", "y")
-    if points is None and lonlat is not None and len(t):
-        origin = origin or _pair(lonlat[0])
-        points = None if origin is None else to_metres(lonlat[:, 0], lonlat[:, 1], origin)
-    if points is None and len(t):
-        raise ValueError("it has neither x and y nor lon and lat")
-    points = np.empty((0, 2)) if points is None else points
-    if lonlat is None and origin is not None:
-        lonlat = np.column_stack(to_lonlat(points, origin))
+    points, lonlat, origin = _positions(
+        pairs("x", "y") if len(t) else np.empty((0, 2)), pairs("lon", "lat"), _pair(metadata.get("origin"))
+    )
+    warnings = tuple(map(str, metadata.get("warnings", ())))
+    if metadata.get("steps", len(t)) != len(t):
+        warnings += (f"the track was saved with {metadata['steps']} steps, and its file now holds {len(t)}",)
     moves = np.diff(points, axis=0, prepend=np.zeros((1, 2)) if "start_time" in metadata else points[:1])
     first, last = (t[0], t[-1]) if len(t) else (0.0, 0.0)
     return Track(
@@ -140,7 +140,7 @@ def restore(stored: Stored) -> Track:
         heading=column("heading", heading_of(np.arctan2(moves[:, 1], moves[:, 0]))),
         level=np.array([int(level) for level in column("level", 0)], dtype=np.int64),
         radius=column("radius"),
-        warnings=tuple(map(str, metadata.get("warnings", ()))),
+        warnings=warnings,
         method=str(metadata.get("method", "unknown")),
         start_time=float(metadata.get("start_time", first)),
         duration=float(metadata.get("duration", last - first)),
@@ -151,6 +151,21 @@ def restore(stored: Stored) -> Track:
         candidates=tuple((float(x), float(y), int(level)) for x, y, level in metadata.get("candidates", ())),
         unmatched=pairs("unmatched_x", "unmatched_y"),
     )
+
+
+def _positions(
+    points: Points | None, lonlat: Points | None, origin: tuple[float, float] | None
+) -> tuple[Points, Points | None, tuple[float, float] | None]:
+    """Metres, degrees and the start's place, each worked out from the others if the file lacks it."""
+    if origin is None and lonlat is not None and len(lonlat) and (first := _pair(lonlat[0])):
+        origin = first if points is None else _pair(np.ravel(to_lonlat(-points[:1], first)))
+    if points is None:
+        if lonlat is None or origin is None:
+            raise ValueError("it has neither x and y nor lon and lat")
+        points = to_metres(lonlat[:, 0], lonlat[:, 1], origin)
+    if lonlat is None and origin is not None:
+        lonlat = np.column_stack(to_lonlat(points, origin))
+    return points, lonlat, origin
 
 
 def _pair(values: Any) -> tuple[float, float] | None:

@@ -118,8 +118,6 @@ def load_track(path: PathLike) -> Track:
                 f"{source}: this track has format version {stored.metadata['version']}, "
                 f"and this rpdr reads up to version {VERSION}; upgrade rpdr"
             )
-        if not stored.columns and not stored.metadata:
-            raise ValueError("it holds no steps")
         return replace(restore(stored), files=(source,))
     except OSError as error:
         raise RecordingError(f"{source}: cannot be read ({error.strerror or error}); check the name") from error

@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from xml.etree.ElementTree import Element, ElementTree, SubElement, ParseError, fromstring, indent
+from xml.etree.ElementTree import Element, ElementTree, ParseError, SubElement, fromstring, indent
 
 import numpy as np
 

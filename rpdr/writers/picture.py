@@ -1,6 +1,7 @@
 """The track over its floorplan, as a Matplotlib figure. Nothing here touches pyplot or its global state."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -88,7 +89,7 @@ def _lay_out(scene: Scene) -> tuple[Figure, list[Axes]]:
 
 
 def _draw_walk(axes: Axes, scene: Scene, level: int) -> None:
-    def line(points: Points, which: Flags, layer: int, **style: object) -> None:
+    def line(points: Points, which: Flags, layer: int, **style: Any) -> None:
         if which.any():
             axes.plot(*np.where(which[:, None], points, np.nan).T, zorder=_ABOVE_PLAN + layer, **style)
 
@@ -141,7 +142,12 @@ def _draw_furniture(axes: Axes, scene: Scene, title: str) -> None:
     axes.set_axis_on()
     axes.set(xticks=[], yticks=[], xlabel="", ylabel="", title="", facecolor="#f7f7f6")
     axes.spines[:].set(color="#e5e7eb", visible=True)
-    over = {"transform": axes.transAxes, "color": _INK, "path_effects": _HALO, "zorder": _ABOVE_PLAN + 10}
+    over: dict[str, Any] = {
+        "transform": axes.transAxes,
+        "color": _INK,
+        "path_effects": _HALO,
+        "zorder": _ABOVE_PLAN + 10,
+    }
     metres = np.ptp(axes.get_xlim())
     bar = _round_length(metres / 5)
     axes.plot([0.035, 0.035 + bar / metres], [0.04, 0.04], marker="|", ms=6, mew=1.3, lw=1.3, **over)

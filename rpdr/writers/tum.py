@@ -2,6 +2,7 @@
 
 import json
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -35,10 +36,7 @@ def write_tum(track: Track, path: Path) -> None:
 
 def read_tum(path: Path) -> Stored:
     lines = [line.strip() for line in decode_text(file_member(path).read(), str(path)).split("\n")]
-    metadata, others = (
-        next((json.loads(line.removeprefix(prefix)) for line in lines if line.startswith(prefix)), {})
-        for prefix in (_METADATA, _OTHER_COLUMNS)
-    )
+    metadata, others = _comment(lines, _METADATA), _comment(lines, _OTHER_COLUMNS)
     rows = [line.split() for line in lines if line and not line.startswith("#")]
     if any(len(row) != len(_FIELDS) for row in rows):
         raise ValueError(f"not every line is {' '.join(_FIELDS)}")
@@ -46,3 +44,7 @@ def read_tum(path: Path) -> Stored:
     columns = {"t": stamp - metadata.get("epoch", 0), "x": x, "y": y, "z": z}
     unedited = all(len(values) == len(rows) for values in others.values())
     return Stored(columns | others if unedited else columns, metadata)
+
+
+def _comment(lines: list[str], prefix: str) -> dict[str, Any]:
+    return next((json.loads(line.removeprefix(prefix)) for line in lines if line.startswith(prefix)), {})

@@ -164,6 +164,24 @@ def test_a_table_without_metadata_still_gives_a_track(tmp_path):
     loaded = rpdr.load_track(tmp_path / "bare.csv")
     np.testing.assert_allclose(loaded.x, track.x - track.x[0], atol=1e-4)
     np.testing.assert_allclose(loaded.length[1:], track.length[1:], atol=1e-4)
+    track.to_dataframe().write_csv(tmp_path / "frame.csv")
+    assert rpdr.load_track(tmp_path / "frame.csv").origin == pytest.approx(HAMBURG, abs=1e-9)
+
+
+def test_a_file_that_was_cut_short_says_so(tmp_path):
+    path = saved(full_track(), tmp_path, "csv")
+    path.write_text("\n".join(path.read_text().splitlines()[:31]))
+    assert "saved with 40 steps, and its file now holds 30" in rpdr.load_track(path).warnings[-1]
+
+
+@pytest.mark.parametrize("extension", FORMATS)
+def test_a_missing_or_empty_file_is_refused(tmp_path, extension):
+    path = tmp_path / f"track.{extension}"
+    with pytest.raises(RecordingError, match="no such file"):
+        rpdr.load_track(path)
+    path.touch()
+    with pytest.raises(RecordingError, match=path.name):
+        rpdr.load_track(path)
 
 
 @given(extension=st.sampled_from(FORMATS), where=st.floats(0, 1), cut=st.integers(0, 300), junk=st.binary(max_size=6))

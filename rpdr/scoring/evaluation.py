@@ -1,0 +1,78 @@
+"""The result of scoring, and the ways to show it."""
+
+import json
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from rpdr.arrays import Floats
+from rpdr.errors import OutputError
+from rpdr.files import PathLike
+from rpdr.metrics import TruePath
+from rpdr.scoring.figures import labelled
+from rpdr.trajectory import Track
+from rpdr.writers import check_output, plot_track
+
+_FORMAT = "rpdr-evaluation"
+_VERSION = 1
+_WALK_COLUMNS = ("points", "mean_m", "p90_m", "drift_pct")
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """How a track, or each walk of a floor, compares with the truth. Print it for a table."""
+
+    figures: dict[str, float]  # those that this truth allows, by names that end in their unit
+    warnings: tuple[str, ...] = ()  # the track's, and those of the scoring
+    align: str | None = None
+    t: Floats = field(default_factory=lambda: np.empty(0), repr=False)  # s, of each point scored
+    errors: Floats = field(default_factory=lambda: np.empty(0), repr=False)  # m, at those times
+    track: Track | None = field(default=None, repr=False)  # None for a floor
+    truth: TruePath | None = field(default=None, repr=False)  # on the track's x and y, any alignment undone
+    walks: dict[str, "Evaluation"] = field(default_factory=dict, repr=False)  # of a floor, by file name
+
+    def __str__(self) -> str:
+        tables = [_table(self._rows())]
+        if self.walks:
+            each = [
+                (name, labelled({k: w.figures.get(k, np.nan) for k in _WALK_COLUMNS})) for name, w in self.walks.items()
+            ]
+            header = ("Walk", *(label for label, _ in each[0][1]))
+            tables.insert(0, _table([header, *((name, *(value for _, value in row)) for name, row in each)]))
+        return "\n\n".join(tables)
+
+    def to_json(self) -> str:
+        document = {"format": _FORMAT, "version": _VERSION, "align": self.align, **self._summary()}
+        if self.walks:
+            document["walks"] = {name: walk._summary() for name, walk in self.walks.items()}
+        return json.dumps(document, indent=2, allow_nan=False)
+
+    def plot(self, path: PathLike) -> None:
+        """Save a picture of the track and the truth, as PNG or SVG."""
+        plot_track(self._one_track(path), path, self.truth)
+
+    def report(self, path: PathLike) -> None:
+        """Save the report page, with the truth, the errors and the figures."""
+        from rpdr.report import Scores, write_report
+
+        track = replace(self._one_track(path), warnings=self.warnings)
+        check_output(path, "report", track.files)
+        write_report(track, path, Scores(self._rows(), self.t, self.errors, self.truth))
+
+    def _one_track(self, path: PathLike) -> Track:
+        if self.track is None:
+            raise OutputError(f"{Path(path)}: shows one walk, and this is a whole floor; choose one of its walks")
+        return self.track
+
+    def _rows(self) -> list[tuple[str, str]]:
+        return labelled(self.figures) + ([("Alignment", self.align or "none")] if len(self.errors) else [])
+
+    def _summary(self) -> dict[str, object]:
+        return {"figures": self.figures, "warnings": self.warnings}
+
+
+def _table(rows: list[tuple[str, ...]] | list[tuple[str, str]]) -> str:
+    """The first column to the left, the others to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("   ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows)

@@ -1,0 +1,181 @@
+import io
+import math
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from matplotlib.image import imsave
+
+import rpdr
+from rpdr.report import plan_data, render_page
+from tests.writers.tracks import (
+    AWKWARD_TEXT,
+    HAMBURG,
+    corner,
+    headless_track,
+    track_through,
+    two_level_plan,
+    upstairs_track,
+)
+
+expect = pytest.importorskip("playwright.sync_api").expect
+
+ROOM = "</script><b>"
+
+
+@pytest.fixture(scope="module")
+def scored(tmp_path_factory):
+    """A report on two levels, whose three waypoints are missed by 1, 2 and 3 m."""
+    track = replace(upstairs_track(two_level_plan(ROOM)), warnings=(AWKWARD_TEXT, "<!--<script>"))
+    truth = {"t": [10, 20, 36], "x": [15, 26, 17], "y": [0, 0, 8.4], "level": [0, 0, 1]}
+    path = tmp_path_factory.mktemp("report") / "walk.html"
+    rpdr.evaluate(track, truth).report(path)
+    return path.as_uri()
+
+
+def show(page, folder, track):
+    track.save(folder / "walk.html")
+    page.goto((folder / "walk.html").as_uri())
+
+
+def layer(page, name):
+    return page.locator(f'[data-layer="{name}"]')
+
+
+def centre(locator):
+    box = locator.bounding_box()
+    return np.array([box["x"] + box["width"] / 2, box["y"] + box["height"] / 2])
+
+
+def marker(page, name):
+    return centre(layer(page, name).locator("circle"))
+
+
+def pixels_per_metre(page):
+    bar = page.locator(".scale")
+    return bar.bounding_box()["width"] / float(bar.inner_text().removesuffix(" m"))
+
+
+def seek(page, seconds):
+    page.locator("#time").fill(str(seconds))
+
+
+def test_the_page_is_one_file_in_which_users_text_stays_text(page, scored):
+    requests = []
+    page.on("request", lambda request: requests.append(request.url))
+    page.goto(scored)
+    expect(page.locator(".labels text")).to_have_text([ROOM])
+    expect(page.locator(".labels text")).to_be_visible()
+    assert page.locator("#warnings li").all_text_contents() == [AWKWARD_TEXT, "<!--<script>"]
+    assert page.locator("b").count() == 0
+    assert requests == [scored]
+
+
+def test_the_figures_and_the_cdf_are_the_evaluations(page, scored):
+    page.goto(scored)
+    expect(page.get_by_role("row", name="Mean error")).to_contain_text("2.00 m")
+    stairs = np.array(re.findall(r"[\d.]+", page.locator("#cdf .curve").get_attribute("d")), float).reshape(-1, 2)
+    shares = (stairs - stairs[0]) / (stairs[-1] - stairs[0])
+    np.testing.assert_allclose(3 * shares, [[0, 0], [1, 0], [1, 1], [2, 1], [2, 2], [3, 2], [3, 3]], atol=1e-6)
+
+
+def test_the_slider_moves_the_walker_to_scale_and_follows_the_level(page, scored):
+    page.goto(scored)
+    expect(page.get_by_label("Level 1")).to_have_attribute("aria-pressed", "true")
+    seek(page, 10.25)
+    expect(page.get_by_label("Level 0")).to_have_attribute("aria-pressed", "true")
+    expect(page.locator("#now")).to_contain_text("step 20 · 14.0 m")
+    moved = (marker(page, "walker") - marker(page, "start")) / pixels_per_metre(page)
+    np.testing.assert_allclose(moved, [14.35, 0], atol=0.05)
+
+
+def test_each_level_shows_its_own_part_of_the_paths(page, scored):
+    page.goto(scored)
+    for level, vertices in ((0, 41), (1, 33)):
+        page.get_by_label(f"Level {level}").click()
+        for name in ("track", "unmatched"):
+            assert layer(page, name).get_attribute("d").count(",") == vertices
+        assert layer(page, "waypoints").get_attribute("d").count("M") == 2 - level
+    for label, name in (("Raw dead reckoning", "unmatched"), ("Uncertainty", "uncertainty")):
+        expect(layer(page, name)).to_be_visible()
+        page.get_by_label(label).uncheck()
+        expect(layer(page, name)).to_be_hidden()
+
+
+def test_play_runs_from_the_start_to_the_end(page, scored):
+    page.goto(scored)
+    page.get_by_role("button", name="Play").click()
+    expect(page.get_by_label("Level 0")).to_have_attribute("aria-pressed", "true")
+    page.get_by_label("Speed").select_option("256")
+    expect(page.locator("#now")).to_contain_text("step 72")
+    expect(page.locator("#play")).to_have_text("Play")
+
+
+def test_pan_and_zoom(page, scored):
+    page.goto(scored)
+    before, scale = marker(page, "walker"), pixels_per_metre(page)
+    page.mouse.move(400, 600)
+    page.mouse.down()
+    page.mouse.move(460, 570)
+    page.mouse.up()
+    np.testing.assert_allclose(marker(page, "walker") - before, [60, -30], atol=0.1)
+    page.mouse.wheel(0, -240)
+    expect(page.locator(".scale")).to_have_text("2 m")
+    np.testing.assert_allclose(marker(page, "walker") - [460, 570], 1.6 * (before - [400, 600]), atol=0.1)
+    assert pixels_per_metre(page) == pytest.approx(1.6 * scale, rel=0.01)
+    page.get_by_label("Fit to view").click()
+    np.testing.assert_allclose(marker(page, "walker"), before, atol=0.1)
+
+
+def test_a_street_map_is_fetched_only_on_request_and_lies_under_the_track(page, tmp_path):
+    tile, asked = io.BytesIO(), []
+    imsave(tile, np.zeros((2, 2)), format="png")
+
+    def answer(route):
+        asked.append(route.request.url)
+        route.fulfill(body=tile.getvalue(), content_type="image/png")
+
+    page.route("https://tile.openstreetmap.org/**", answer)
+    show(page, tmp_path, track_through(20 * corner(), origin=HAMBURG))
+    expect(page.locator(".north")).to_have_text("N")
+    assert not asked
+    with page.expect_response("**/*.png"):
+        page.get_by_role("button", name="Street map").click()
+    expect(page.locator("#credit")).to_be_visible()
+    zoom = int(asked[0].split("/")[-3])
+    mercator = [HAMBURG[0] / 360 + 0.5, 0.5 - math.log(math.tan(math.radians(45 + HAMBURG[1] / 2))) / (2 * math.pi)]
+    (column, row), within = np.divmod(np.multiply(mercator, 2**zoom), 1)
+    box = page.locator(f'image[href$="/{zoom}/{column:.0f}/{row:.0f}.png"]').bounding_box()
+    np.testing.assert_allclose(marker(page, "start"), [box["x"], box["y"]] + within * box["width"], atol=1.5)
+
+
+def test_a_street_map_that_does_not_load_says_so(page, tmp_path):
+    page.route("https://tile.openstreetmap.org/**", lambda route: route.abort())
+    show(page, tmp_path, track_through(corner(), origin=HAMBURG))
+    page.get_by_role("button", name="Street map").click()
+    expect(page.get_by_role("alert")).to_contain_text("did not load")
+
+
+def test_tracks_with_less_to_show(page, tmp_path):
+    for track, notice in ((track_through([]), "No steps"), (headless_track(), "no heading")):
+        show(page, tmp_path, track)
+        seek(page, 1)
+        expect(page.locator("#notice")).to_contain_text(notice)
+    show(page, tmp_path, track_through(corner(), north_known=False))
+    expect(page.locator(".scale")).to_be_visible()
+    for absent in (".north", "#street", "#cdf", "#notice"):
+        expect(page.locator(absent)).to_be_hidden()
+
+
+def test_the_plan_view_tells_another_page_where_it_was_clicked(page):
+    script = """
+        const view = new PlanView(document.querySelector("div"), DATA);
+        view.marker("here", [20, 5], {label: "<b>"});
+        view.addEventListener("pick", ({detail}) => (document.title = [detail.x, detail.y, detail.level]));
+    """
+    page.set_content(
+        render_page("", "<div></div>", ".plan-view { height: 600px; }", script, plan_data(two_level_plan()))
+    )
+    page.mouse.click(*marker(page, "here"))
+    np.testing.assert_allclose(np.array(page.title().split(","), float), [20, 5, 0], atol=0.05)
