@@ -59,7 +59,7 @@ def _along_nearest_face(point: BaseGeometry, faces: shapely.STRtree) -> BaseGeom
 
 def _rectangle(outline: BaseGeometry) -> tuple[Floats, Floats, Floats]:
     """The centre, unit axes and half-lengths of the smallest rectangle around a shape, short axis first."""
-    corners = shapely.get_coordinates(shapely.oriented_envelope(outline))
+    corners = shapely.get_coordinates(shapely.oriented_envelope(outline))[:4]
     if len(corners) < 4:  # a straight line
         return _rectangle(grow(outline, 1e-3))
     sides = corners[[1, 3]] - corners[0]

@@ -1,5 +1,7 @@
 """A level as rpdr understands it, on Matplotlib axes, in local metres."""
 
+from typing import Any
+
 import numpy as np
 import shapely
 from matplotlib.axes import Axes
@@ -19,9 +21,10 @@ COLOURS = {
     Cell.LIFT: "#e4daf7",
     Cell.WALL: "#566173",
 }
-_EDGE, _NAME = "#b4bcc9", "#7c8698"
+_EDGE = "#b4bcc9"
 _NAMED = (Cell.ROOM, Cell.STAIRS, Cell.LIFT)
 _FONT_SIZE, _LETTER_WIDTH = 7.0, 0.6  # points, and a letter's share of that
+_NAME_STYLE: dict[str, Any] = {"size": _FONT_SIZE, "color": "#7c8698", "zorder": 4, "clip_on": True, "parse_math": False}
 _LAST_LETTER = "\u052f"  # Matplotlib's own font has Latin, Greek and Cyrillic
 
 
@@ -53,8 +56,7 @@ def _write_names(axes: Axes, level: Level) -> None:
         for x, y in ((centre.x, centre.y), (centre.x, (centre.y + 3 * space.geometry.bounds[3]) / 4)):
             half = _FONT_SIZE / points_per_metre / 2
             if space.geometry.contains(shapely.box(x - width / 2, y - half, x + width / 2, y + half)):
-                style = {"size": _FONT_SIZE, "color": _NAME, "zorder": 4, "clip_on": True, "parse_math": False}
-                axes.text(x, y, space.name, ha="center", va="center", **style)
+                axes.text(x, y, space.name, ha="center", va="center", **_NAME_STYLE)
                 break
 
 

@@ -77,7 +77,7 @@ def lay_out(shapes: Sequence[Shape], findings: Findings) -> Layout:
     spaces = [Space(Cell.DOOR, door.name, gap) for door, gap in zip(doors, gaps, strict=True)]
     spaces += [Space(kind, area.name, area.geometry) for area, kind in zip(areas, kinds, strict=True)]
     spaces = _without_overlaps(spaces, [*polygons(walls), *polygons(voids)])
-    bare = polygons(drop_slivers(floor.difference(drawn), HAIRLINE)) if outlines else []
+    bare = polygons(drop_slivers(floor.difference(drawn), HAIRLINE) if outlines else shapely.Polygon())
     return Layout(
         floor,
         walls,

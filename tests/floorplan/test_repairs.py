@@ -41,6 +41,12 @@ def test_a_door_is_made_to_pierce_its_wall(door, wall):
     assert cell(plan, 8, 2.42) is Cell.WALL
 
 
+def test_a_sound_door_is_left_where_it_is():
+    plan = load_floorplan(collection(*two_rooms()))
+    door = plan.levels[0].spaces[node(plan, 1.5, 2)[1]].geometry
+    assert (door.bounds[0], door.bounds[2], door.centroid.y) == pytest.approx((1, 2, 2))
+
+
 def test_a_room_with_no_door_may_still_be_entered():
     plan = load_floorplan(collection(*two_rooms()[:-1]))
     assert way(plan, (8, 1), (8, 4)) == ["open", "unlikely"]
