@@ -56,7 +56,9 @@ def climb(cloud: Cloud, spent: Floats, noise: Cloud, move: Move, terrain: Terrai
             joined = max(away, fields[nearest, near[0], near[1], TO_CONNECTOR]) <= AT_CONNECTOR
             if joined and ground[nearest, row, column, KIND] > WALL:
                 cloud[LEVEL, i], height = nearest, left
-            elif measured and abs(left) < _ON_FLOOR:  # the barometer says that it has arrived, by a way that the plan lacks
+            elif (
+                measured and abs(left) < _ON_FLOOR
+            ):  # the barometer says that it has arrived, by a way that the plan lacks
                 cloud[LEVEL, i], height = nearest, left
                 cloud[BREACHES, i] += 1
                 spent[i] += model.breach / 2

@@ -11,8 +11,9 @@ import numpy as np
 
 from rpdr.arrays import Floats, Integers, Points
 from rpdr.matching.fixes import Fix
-from rpdr.matching.model import MODEL, Model, Move
 from rpdr.matching.lookups import UNLIKELY, WALL
+from rpdr.matching.model import COMPASS_ASTRAY, COMPASS_RANGE, MODEL, Heading, Model, Move
+from rpdr.matching.routes import APART, Routes
 from rpdr.matching.terrain import Terrain, cells_at, ground_costs
 from rpdr.matching.viterbi import MARGIN, STATE, Lattice, Leg, States, expand
 
@@ -20,9 +21,8 @@ LEG_LENGTH = 2.0  # m walked in one move of the search
 TEMPERATURE = 1.5  # costs are divided by this to give probabilities: the best path alone overstates its case
 _SPACING = 0.7  # m between nodes: less than a door
 _MOST_NODES = 300_000  # beyond this the lattice is coarsened
-_TURN_STEP = math.radians(6)
-_TURNS_EACH_WAY = 6  # of the compass
-_TURN_SIGMA = 0.5  # rad; each leg pays for its bias as if for an error of this size
+_TURNS = 60  # heading biases, all round
+_BIAS_LEGS = 100  # after which a bias has been paid for once more
 _FIRST_BEAM, _LAST_BEAM, _BEAM_FADING = 120_000, 6_000, 0.9  # states kept; per leg
 _SLIP = 0.3  # m per leg, on top of the steps' own errors
 _UNLIKELY_START = 3.0  # cost
@@ -49,16 +49,6 @@ class Whereabouts(NamedTuple):
         """One place on any of `levels`, of which the first is twice as likely as another."""
         odds = np.r_[2.0, np.ones(len(levels) - 1)]
         return cls(np.tile([x, y], (len(levels), 1)), np.array(levels), None, odds / odds.sum(), sigma)
-
-
-class Routes(NamedTuple):
-    """Paths through the graph, the best first. Each has its start, and then the end of every leg."""
-
-    points: Floats  # (routes, legs + 1, 2)
-    level: Integers  # (routes, legs + 1)
-    turn: Floats
-    breaches: Integers  # so far
-    probability: Floats  # (routes,)
 
 
 def leg_of(moves: Sequence[Move]) -> Leg:
@@ -88,16 +78,17 @@ class Search:
     def __init__(
         self,
         terrain: Terrain,
-        any_heading: bool,
+        heading: Heading,
         model: Model = MODEL,
         near: tuple[float, float, float] | None = None,
         levels: Sequence[int] | None = None,
         remember: bool = False,
     ) -> None:
         self._terrain, self._model, self._costs = terrain, model, ground_costs(terrain, model)
-        self._lattice = _lattice(terrain, any_heading)
+        self._lattice = _lattice(terrain, heading)
         self._beam = float(_FIRST_BEAM)
-        self.states = self._starts(near, levels)
+        self.states = self._starts(heading, near, levels)
+        self._steps = [0]  # behind each layer of the history
         self._history: list[States] | None = [] if remember else None
 
     @property
@@ -114,6 +105,7 @@ class Search:
             found["cost"] += fix.news * np.minimum(misfit / 2, _FIX_OUTLIER)
         if self._history is not None:
             self._history.append(self.states)
+            self._steps.append(self._steps[-1] + leg.steps)
         self._beam = max(_LAST_BEAM, _BEAM_FADING * self._beam)
         self.states = _best(found, int(self._beam))
         if self._history and len(self._history) % _FORGET_EVERY == 0:
@@ -126,22 +118,24 @@ class Search:
         turn, probability = self._lattice.turns[states["turn"]], _probability(states["cost"])
         return Whereabouts(self._points(states) + spare, states["level"], turn, probability, self._lattice.spacing)
 
-    def routes(self, count: int, apart: float) -> Routes:
-        """The best paths to places about `apart` metres from one another. Needs `remember`."""
-        nodes = max(1, round(apart / self._lattice.spacing))
+    def routes(self, count: int) -> Routes:
+        """The best paths to places that differ. Needs `remember`."""
+        nodes = max(1, round(APART / self._lattice.spacing))
         places = np.column_stack([self.states["level"], self.states["row"] // nodes, self.states["column"] // nodes])
         trail = [self.states[np.sort(np.unique(places, axis=0, return_index=True)[1])[:count]]]
         for states in reversed(self._history or []):
             trail.append(states[trail[-1]["parent"]])
         paths = np.stack(trail[::-1], axis=1)
         turn, probability = self._lattice.turns[paths["turn"]], _probability(trail[0]["cost"])
-        return Routes(self._points(paths), paths["level"], turn, paths["breaches"], probability)
+        return Routes(self._points(paths), paths["level"], turn, probability, np.array(self._steps))
 
     def _points(self, states: States) -> Points:
         nodes = np.stack([states["column"], states["row"]], axis=-1)
         return (nodes + 0.5) * self._lattice.spacing + (self._terrain.west, self._terrain.south)
 
-    def _starts(self, near: tuple[float, float, float] | None, allowed: Sequence[int] | None) -> States:
+    def _starts(
+        self, heading: Heading, near: tuple[float, float, float] | None, allowed: Sequence[int] | None
+    ) -> States:
         lattice, levels = self._lattice, len(self._terrain.elevations)
         nodes = np.zeros(levels * lattice.rows * lattice.columns, dtype=STATE)
         nodes["level"], nodes["row"], nodes["column"] = np.indices((levels, lattice.rows, lattice.columns)).reshape(
@@ -155,30 +149,36 @@ class Search:
         if near is not None:
             distance = np.hypot(*(self._points(nodes) - near[:2]).T)
             nodes = nodes[distance <= distance.min() + near[2]]
-        # Neighbouring starts soon reach the same states, so where there are too many a sparser set will do.
-        stride = 1 + int(math.sqrt(len(nodes) * len(lattice.turns) / (2 * _FIRST_BEAM)))
-        nodes = nodes[
-            (nodes["row"] % stride == nodes["row"][0] % stride)
-            & (nodes["column"] % stride == nodes["column"][0] % stride)
-        ]
-        states = np.repeat(nodes, len(lattice.turns))
-        states["turn"] = np.tile(np.arange(len(lattice.turns)), len(nodes))
-        states["cost"] += 4 * lattice.turn_costs[states["turn"]]
+        turn_costs = _turn_costs(lattice.turns, heading)
+        likely = turn_costs < turn_costs.max()
+        states = np.concatenate([_at_turns(nodes, np.flatnonzero(turns)) for turns in (likely, ~likely)])
+        states["cost"] += turn_costs[states["turn"]]
         return _best(states, len(states))
 
 
-def _lattice(terrain: Terrain, any_heading: bool) -> Lattice:
+def _at_turns(nodes: States, turns: Integers) -> States:
+    """Each node with each bias. Neighbouring starts soon reach the same states, so of too many a sparser set will do."""
+    stride = 1 + int(math.sqrt(len(nodes) * len(turns) / _FIRST_BEAM))
+    nodes = nodes[
+        ((nodes["row"] - nodes["row"][0]) % stride == 0) & ((nodes["column"] - nodes["column"][0]) % stride == 0)
+    ]
+    states = np.repeat(nodes, len(turns))
+    states["turn"] = np.tile(turns, len(nodes))
+    return states
+
+
+def _turn_costs(turns: Floats, heading: Heading) -> Floats:
+    """Of each heading bias: Gaussian within the compass's range, and the same for all beyond."""
+    astray = -math.log(COMPASS_ASTRAY)
+    return np.minimum(astray * (turns / COMPASS_RANGE) ** 2, astray) * heading.known
+
+
+def _lattice(terrain: Terrain, heading: Heading) -> Lattice:
     levels, height, width = terrain.ground.shape[:3]
     spacing = max(_SPACING, terrain.size * math.sqrt(levels * height * width / _MOST_NODES))
-    if any_heading:
-        turns = np.arange(-np.pi, np.pi - 1e-6, _TURN_STEP)
-        turn_costs = np.zeros(len(turns))
-    else:
-        turns = _TURN_STEP * np.arange(-_TURNS_EACH_WAY - 1, _TURNS_EACH_WAY + 1)
-        turn_costs = (turns / _TURN_SIGMA) ** 2 / 2
-        turn_costs[0] = 2 * MARGIN  # closes the way round from one extreme to the other
+    turns = np.linspace(-np.pi, np.pi, _TURNS, endpoint=False)
     rows, columns = (math.ceil(count * terrain.size / spacing) for count in (height, width))
-    return Lattice(spacing, rows, columns, turns, np.exp(1j * turns), turn_costs)
+    return Lattice(spacing, rows, columns, turns, np.exp(1j * turns), _turn_costs(turns, heading) / _BIAS_LEGS)
 
 
 def _best(states: States, count: int) -> States:

@@ -7,6 +7,7 @@ import numpy as np
 
 from rpdr.arrays import Floats, Integers, compiled
 from rpdr.matching.lookups import AT_CONNECTOR, breaches
+from rpdr.matching.model import Column
 from rpdr.matching.terrain import Ground, Terrain, connector_distances
 
 _CUT = 1e6  # cells of detour that are better than a cut through a wall
@@ -20,7 +21,7 @@ class Path(NamedTuple):
 
 def keep_off_walls(rows: Floats, detours: Floats, terrain: Terrain) -> Path:
     """The path closest to `rows` that crosses no wall. detours: (len(rows), n, 2) points to choose from instead."""
-    choices, levels = np.concatenate([rows[:, None, :2], detours], axis=1), rows[:, 5].astype(np.int64)
+    choices, levels = np.concatenate([rows[:, None, :2], detours], axis=1), rows[:, Column.LEVEL].astype(np.int64)
     cells = (choices - (terrain.west, terrain.south)) / terrain.size
     chosen, cut = _lawful_path(cells[:, :1], levels, terrain.ground)
     if cut.any():

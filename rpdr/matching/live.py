@@ -12,12 +12,13 @@ import numpy as np
 
 from rpdr import geo
 from rpdr.arrays import Floats
+from rpdr.matching import advice
 from rpdr.matching.drift import Drift
 from rpdr.matching.fixes import Fix, FixScreen
 from rpdr.matching.gps import ANYWHERE, GpsFilter
 from rpdr.matching.height import Altimeter
 from rpdr.matching.model import Estimate, Move, moves_of
-from rpdr.matching.placement import FIXES_UNPLACED, NO_HEADING, NO_NORTH, Placement, lonlat_of, track_of
+from rpdr.matching.placement import Placement, lonlat_of, track_of
 from rpdr.matching.prior import Prior
 from rpdr.matching.setting import Bearings, bearings_for, setting_of
 from rpdr.recording import Fixes, Recording
@@ -49,7 +50,7 @@ class LiveLocator:
         if setting.plan is not None:
             from rpdr.matching.follower import Follower
 
-            self._follower = Follower(setting, prior.seed)
+            self._follower = Follower(setting.plan, setting, prior.seed)
         self._origin = setting.start if setting.plan else (0.0, 0.0)  # of the steps' x and y, in local metres
         self._last = Estimate(0.0, 0.0, 0.0, 0.0, 0.0, setting.levels[0], 0.0)
         self._time: float | None = None
@@ -64,7 +65,16 @@ class LiveLocator:
             (*self._setting.plan.warnings, *self._follower.warnings) if self._follower and self._setting.plan else ()
         )
         adrift = self._time is not None and not self._north_known and self._follower is None
-        return (*of_plan, *self._warnings, *([NO_NORTH] if adrift and NO_HEADING not in self._warnings else []))
+        return (
+            *of_plan,
+            *self._warnings,
+            *([advice.NO_NORTH] if adrift and advice.NO_HEADING not in self._warnings else []),
+        )
+
+    @property
+    def plan_origin(self) -> tuple[float, float] | None:
+        """Where the steps' x = y = 0 is in the plan's local metres. With no start, the first step fixes it."""
+        return None if self._setting.plan is None else self._origin
 
     def observe_pressure(self, t: Floats, pressure: Floats) -> None:
         """pressure: hPa."""
@@ -72,7 +82,7 @@ class LiveLocator:
 
     def add_fixes(self, fixes: Fixes) -> None:
         if self._setting.plan is not None and self._setting.place is None:
-            self._warnings.update(dict.fromkeys([FIXES_UNPLACED] if len(fixes.t) else []))
+            self._warnings.update(dict.fromkeys([advice.FIXES_UNPLACED] if len(fixes.t) else []))
             return
         rows = np.column_stack([fixes.t, fixes.lon, fixes.lat, fixes.accuracy])
         for row in rows[np.isfinite(rows).all(axis=1)].tolist():
@@ -89,8 +99,7 @@ class LiveLocator:
         t, x, y, z, length, heading, level, radius = np.array(rows, dtype=float).reshape(-1, 8).T.copy()
         direction = geo.direction_of(heading)
         placed = np.column_stack([x + origin[0], y + origin[1], z, length, direction, level, radius])
-        candidates = self._follower.candidates if self._follower else ()
-        placement = Placement(origin, placed, self._north_known, self.warnings, candidates)
+        placement = Placement(origin, placed, self._north_known, self.warnings)
         track = track_of(placement, replace(Steps.empty(), t=t), recording, self._setting, corrected=False)
         return replace(track, x=x, y=y, heading=heading)
 
@@ -104,7 +113,7 @@ class LiveLocator:
         t, rise = float(step.t[0]), self._rise(step)
         previous, self._time = t - 1 if self._time is None else self._time, t
         if self._reference == "none":
-            self._warnings[NO_HEADING] = None
+            self._warnings[advice.NO_HEADING] = None
             return self._last._replace(
                 x=math.nan, y=math.nan, height=self._height, length=step.length[0], direction=math.nan, radius=math.nan
             )

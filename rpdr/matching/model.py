@@ -6,6 +6,7 @@ and the length scale. The gait's error and the white noise grow with the step's 
 serves every method. Costs are negative log likelihoods. evaluation/fitting/matching.py chose the values.
 """
 
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,8 @@ from rpdr.trajectory import Steps
 
 STEP_SECONDS = 1.0  # a step takes at most this long; before that the walker stood still
 NORTH_WALK = 0.006  # rad per √m by which a heading drifts when no compass holds it
+COMPASS_RANGE = 0.7  # rad; a compass that is farther off has gone astray, and tells nothing
+COMPASS_ASTRAY = 1e-3  # the probability of that
 TREAD_DEPTH = 0.33  # m that a step on stairs advances
 RADIUS_SHARE = 0.9  # of true positions that a radius holds
 
@@ -50,6 +53,7 @@ class Model(NamedTuple):
     brushing_depth: float = 0.6  # m from the wall at which that cost ends
     alignment: float = 0.3  # reward per m for walking parallel or square to the walls nearby
     radius_gain: float = 1.1  # on the particles' spread
+    live_gain: float = 1.1  # the same, with no hindsight
     radius_floor: float = 1.0  # m of error that the particles cannot know of, such as the plan's own
 
 
@@ -65,6 +69,10 @@ class Heading(NamedTuple):
     @property
     def known(self) -> bool:
         return self.sigma < np.inf
+
+    @property
+    def by_compass(self) -> bool:
+        return self.sigma == 0
 
 
 class Move(NamedTuple):
@@ -93,6 +101,12 @@ class Estimate(NamedTuple):
     direction: float
     level: int  # an index into the plan's levels, from the lowest
     radius: float
+
+
+class Column(IntEnum):
+    """Where the fields of `Estimate` are, in a table with a row per step."""
+
+    X, Y, HEIGHT, LENGTH, DIRECTION, LEVEL, RADIUS = range(7)
 
 
 def moves_of(steps: Steps, rise: Floats | None, previous_time: float) -> list[Move]:

@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from rpdr.arrays import Floats
+from rpdr.matching import advice
 from rpdr.matching.drift import Drift
 from rpdr.matching.fixes import Fix, local_fixes, screen_fixes
 from rpdr.matching.gps import ANYWHERE, GpsFilter
 from rpdr.matching.height import heights
-from rpdr.matching.model import MODEL, Estimate, Move, moves_of
-from rpdr.matching.placement import FIXES_UNPLACED, NO_HEADING, NO_NORTH, Placement, rows_of, track_of
+from rpdr.matching.model import MODEL, Column, Move, moves_of
+from rpdr.matching.placement import Placement, track_of
 from rpdr.matching.prior import Prior
 from rpdr.matching.setting import Setting, bearings_for, setting_of
 from rpdr.recording import Fixes, Recording
@@ -40,14 +41,14 @@ def locate(steps: Steps, recording: Recording, prior: Prior) -> Track:
         if setting.plan is None:
             placement = _by_fixes(steps, moves, believed, setting)
         else:
-            from rpdr.matching.mapped import by_plan
+            from rpdr.matching.mapped import MappedWalk, by_plan
 
-            placement = by_plan(moves, believed, setting, prior.matcher, prior.seed)
+            placement = by_plan(MappedWalk(moves, believed, setting.plan, setting, prior.seed), prior.matcher)
         warnings += doubts
     else:
         placement = _by_start(steps, setting)
     if height is not None and not placement.heights_known:
-        placement.rows[:, Estimate._fields.index("height")] = height
+        placement.rows[:, Column.HEIGHT] = height
     placement = replace(placement, warnings=(*warnings, *placement.warnings))
     return track_of(placement, steps, recording, setting, corrected)
 
@@ -59,9 +60,9 @@ def _by_start(steps: Steps, setting: Setting) -> Placement:
     x, y = (walked + start).T
     rows = np.column_stack([x, y, zeros, steps.length, steps.direction, zeros + setting.levels[0], radius])
     if np.isnan(walked).any():
-        return Placement(start, rows, False, (NO_HEADING,))
+        return Placement(start, rows, False, (advice.NO_HEADING,))
     known = setting.heading.known
-    return Placement(start, rows, known, () if known or not len(steps) else (NO_NORTH,))
+    return Placement(start, rows, known, () if known or not len(steps) else (advice.NO_NORTH,))
 
 
 def _by_fixes(steps: Steps, moves: list[Move], fixes: list[list[Fix]], setting: Setting) -> Placement:
@@ -70,7 +71,7 @@ def _by_fixes(steps: Steps, moves: list[Move], fixes: list[list[Fix]], setting: 
     gps = GpsFilter((0.0, 0.0), ANYWHERE if setting.start is None else MODEL.start, setting.heading)
     first, estimates = gps.smooth(moves, fixes)
     if gps.north_found:
-        return Placement(setting.start or (first.x, first.y), rows_of(estimates), True)
+        return Placement(setting.start or (first.x, first.y), np.array(estimates), True)
     # Fixes at one spot give the place but not the bearing: keep the walk's shape, and hang it there.
     alone = _by_start(steps, setting)
     if setting.start is not None:
@@ -79,7 +80,7 @@ def _by_fixes(steps: Steps, moves: list[Move], fixes: list[list[Fix]], setting: 
     fix = fixes[k][0]
     shift = (fix.x, fix.y) - alone.rows[k, :2] + (1 - moves[k].share_done(fix.t)) * steps.displacement[k]
     alone.rows[:, :2] += shift
-    alone.rows[:, -1] = np.hypot(2 * np.hypot(*(alone.rows[:, :2] - (fix.x, fix.y)).T), 2 * fix.sigma)
+    alone.rows[:, Column.RADIUS] = np.hypot(2 * np.hypot(*(alone.rows[:, :2] - (fix.x, fix.y)).T), 2 * fix.sigma)
     return replace(alone, start=(float(shift[0]), float(shift[1])))
 
 
@@ -87,12 +88,12 @@ def _usable_fixes(fixes: Fixes | None, recording: Recording, setting: Setting) -
     if fixes is None or not len(fixes.t):
         return None, ()
     if setting.plan is not None and setting.place is None:
-        return None, (FIXES_UNPLACED,)
+        return None, (advice.FIXES_UNPLACED,)
     columns = np.array([fixes.t, fixes.lon, fixes.lat, fixes.accuracy], dtype=float)
     first, last = recording.t[[0, -1]] if len(recording.t) else (-np.inf, np.inf)
     usable = np.isfinite(columns).all(axis=0) & (columns[0] > first - _MOST_EARLY) & (columns[0] < last + _MOST_EARLY)
     if not usable.any():
-        return None, ("the fixes were ignored, since none falls within the recording; give their times on its clock",)
+        return None, (advice.FIXES_UNTIMELY,)
     return Fixes(*columns[:, usable]), ()
 
 
@@ -102,9 +103,7 @@ def _believed(fixes: Fixes | None, moves: list[Move], setting: Setting) -> tuple
     believed = screen_fixes(moves, local_fixes(fixes, setting.place), setting.start)
     ignored = len(fixes.t) - sum(map(len, believed))
     if ignored > _REJECTED_SHARE * len(fixes.t):
-        return believed, (
-            f"{ignored} of {len(fixes.t)} fixes were ignored, as too coarse or out of the walker's reach",
-        )
+        return believed, (advice.fixes_ignored(ignored, len(fixes.t)),)
     return believed, ()
 
 

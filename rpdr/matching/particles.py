@@ -15,7 +15,7 @@ from rpdr.matching.climbing import climb
 from rpdr.matching.crf import Search, Whereabouts, legs_of
 from rpdr.matching.fixes import Fix
 from rpdr.matching.lookups import WALL
-from rpdr.matching.model import MODEL, NORTH_WALK, Heading, Model, Move
+from rpdr.matching.model import COMPASS_RANGE, MODEL, NORTH_WALK, Heading, Model, Move
 from rpdr.matching.propagation import (
     BIAS,
     BREACHES,
@@ -135,7 +135,7 @@ class ParticleFilter:
         """Look nearby for a place where the last steps fit without crossing walls, and let it compete."""
         best, legs = self.cloud[:, self.weights.argmax()], legs_of(self._recent)
         began = complex(best[X], best[Y]) - np.exp(1j * best[TURN]) * sum(leg.displacement for leg in legs)
-        search = Search(self.terrain, not self._heading.known, self.model, (began.real, began.imag, self._reach))
+        search = Search(self.terrain, self._heading, self.model, (began.real, began.imag, self._reach))
         for leg in legs:
             search.advance(leg)
         if search.lawful:
@@ -164,13 +164,15 @@ class ParticleFilter:
         cloud[TURN:BREACHES] = random.standard_normal((BREACHES - TURN, count), dtype=np.float32)
         cloud[LEVEL] = where.level[chosen]
         cloud[[X, Y]] = self._spread(where.points[chosen], where.level[chosen], where.sigma).T
-        if self._heading.known:
-            cloud[TURN] *= self._heading.sigma
-            if where.turn is not None:
-                found = wrap_angle(where.turn[chosen]) / (self.model.bias + self.model.wander)
-                cloud[BIAS] = (found.clip(-3, 3) + cloud[BIAS]) / math.sqrt(2)
-        else:
+        if not self._heading.known:
             cloud[TURN] = random.uniform(-np.pi, np.pi, count) if where.turn is None else where.turn[chosen]
+            return cloud
+        cloud[TURN] *= self._heading.sigma
+        if where.turn is not None:
+            turn = wrap_angle(where.turn[chosen])
+            bias = turn.clip(-COMPASS_RANGE / 2, COMPASS_RANGE / 2)  # the rest is too much to fade as a bias does
+            cloud[TURN] += turn - bias
+            cloud[BIAS] += bias / (self.model.bias + self.model.wander)
         return cloud
 
     def _spread(self, points: Points, level: Integers, sigma: float) -> Points:

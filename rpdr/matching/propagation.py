@@ -62,7 +62,14 @@ def stride(cloud: Cloud, noise: Cloud, move: Move, model: Model, north_walk: flo
 
 @compiled
 def walk(
-    cloud: Cloud, spent: Floats, sideways: Floats, move: Move, veer: float, terrain: Terrain, costs: Floats, model: Model
+    cloud: Cloud,
+    spent: Floats,
+    sideways: Floats,
+    move: Move,
+    veer: float,
+    terrain: Terrain,
+    costs: Floats,
+    model: Model,
 ) -> None:
     """Move each particle by its step, and add to `spent` what that costs. veer: rad by which the walker is turning."""
     ground, fields, per_cell = terrain.ground, terrain.fields, 1 / terrain.size
@@ -87,12 +94,21 @@ def walk(
             spent[i] += model.breach
         cost = costs[ground[level, row, column, KIND], ground[level, row, column, DEPTH]]
         if turning > 0:
-            kind = ground[level, index(v + ahead * north - aside * east, rows), index(u + ahead * east + aside * north, columns), KIND]
+            kind = ground[
+                level,
+                index(v + ahead * north - aside * east, rows),
+                index(u + ahead * east + aside * north, columns),
+                KIND,
+            ]
             spent[i] -= turning * (kind <= WALL or kind == UNLIKELY)
         row, column = index(v * per_field, fields.shape[1]), index(u * per_field, fields.shape[2])
         axis_cos, axis_sin = fields[level, row, column, AXIS_COS], fields[level, row, column, AXIS_SIN]
-        fit = fields[level, row, column, AXIS_STRENGTH] * alignment(axis_cos, axis_sin, east, north, model.alignment_width)
-        spent[i] += move.length * (cost - aligned * fit + model.openness * max(fields[level, row, column, OPENNESS] - 0.3, 0.0))
+        fit = fields[level, row, column, AXIS_STRENGTH] * alignment(
+            axis_cos, axis_sin, east, north, model.alignment_width
+        )
+        spent[i] += move.length * (
+            cost - aligned * fit + model.openness * max(fields[level, row, column, OPENNESS] - 0.3, 0.0)
+        )
 
 
 @compiled

@@ -8,7 +8,7 @@ import numpy as np
 from rpdr.arrays import Floats, Integers, compiled
 from rpdr.matching.detours import Path, keep_off_walls
 from rpdr.matching.fixes import Fix
-from rpdr.matching.model import RADIUS_SHARE, Move
+from rpdr.matching.model import RADIUS_SHARE, Column, Move
 from rpdr.matching.particles import ParticleFilter
 from rpdr.matching.propagation import EAST, HEIGHT, LENGTH, LEVEL, NORTH, POSE, Cloud, X, Y
 from rpdr.progress import progress
@@ -43,16 +43,21 @@ def smooth(walkers: ParticleFilter, moves: list[Move], fixes: list[list[Fix]]) -
             settle(_BLOCK)
     settle(len(history))
     path = keep_off_walls(np.vstack(rows), np.vstack(detours), walkers.terrain)
-    path.rows[:, -1] = np.hypot(walkers.model.radius_gain * path.rows[:, -1], walkers.model.radius_floor)
+    path.rows[:, Column.RADIUS] = np.hypot(
+        walkers.model.radius_gain * path.rows[:, Column.RADIUS], walkers.model.radius_floor
+    )
     return path
 
 
 def summarise(samples: Cloud, elevations: Floats) -> Floats:
     """Rows of `Estimate` from (steps, POSE, n) equally likely particles, with their own spread for the radius."""
-    rows, distances = np.empty((len(samples), 7)), np.empty((len(samples), samples.shape[2]), dtype=np.float32)
+    rows, distances = (
+        np.empty((len(samples), len(Column))),
+        np.empty((len(samples), samples.shape[2]), dtype=np.float32),
+    )
     _centres(samples, elevations, rows, distances)
     distances.sort()
-    rows[:, -1] = distances[:, int(RADIUS_SHARE * samples.shape[2])]
+    rows[:, Column.RADIUS] = distances[:, int(RADIUS_SHARE * samples.shape[2])]
     return rows
 
 

@@ -12,9 +12,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rpdr.arrays import Floats, Integers, compiled
-from rpdr.matching.model import Model
 from rpdr.matching.lookups import AT_CONNECTOR, STAIRS, alignment, breaches, index, may_breach
-from rpdr.matching.terrain import AXIS_COS, AXIS_SIN, AXIS_STRENGTH, CLEARANCE, DEPTH, FIELD_SIZE, KIND, TO_CONNECTOR, Terrain
+from rpdr.matching.model import Model
+from rpdr.matching.terrain import (
+    AXIS_COS,
+    AXIS_SIN,
+    AXIS_STRENGTH,
+    CLEARANCE,
+    DEPTH,
+    FIELD_SIZE,
+    KIND,
+    TO_CONNECTOR,
+    Terrain,
+)
 
 STATE = np.dtype(
     [
@@ -64,7 +74,14 @@ class Leg(NamedTuple):
 
 @compiled
 def expand(
-    states: States, found: States, slots: Integers, leg: Leg, lattice: Lattice, terrain: Terrain, costs: Floats, model: Model
+    states: States,
+    found: States,
+    slots: Integers,
+    leg: Leg,
+    lattice: Lattice,
+    terrain: Terrain,
+    costs: Floats,
+    model: Model,
 ) -> int:
     """Fill `found` with the states after `leg`, and return their number.
 
@@ -77,14 +94,21 @@ def expand(
         state = states[parent]
         u, v = (state.column + 0.5) * cells, (state.row + 0.5) * cells
         here = index(v, ground.shape[1]), index(u, ground.shape[2])
-        near = index(v * terrain.size / FIELD_SIZE, fields.shape[1]), index(u * terrain.size / FIELD_SIZE, fields.shape[2])
+        near = (
+            index(v * terrain.size / FIELD_SIZE, fields.shape[1]),
+            index(u * terrain.size / FIELD_SIZE, fields.shape[2]),
+        )
         way = leg.displacement * lattice.rotations[state.turn] / metres
         for level in range(len(elevations)):
             field = fields[level, near[0], near[1]]
             away = max(field[TO_CONNECTOR], fields[state.level, near[0], near[1], TO_CONNECTOR])
             height = state.height + leg.rise if len(elevations) > 1 else np.nan
-            base, height = _level_cost(height, elevations[level] - elevations[state.level], away, terrain.surveyed, model.breach)
-            fit = field[AXIS_STRENGTH] * alignment(field[AXIS_COS], field[AXIS_SIN], way.real, way.imag, model.alignment_width)
+            base, height = _level_cost(
+                height, elevations[level] - elevations[state.level], away, terrain.surveyed, model.breach
+            )
+            fit = field[AXIS_STRENGTH] * alignment(
+                field[AXIS_COS], field[AXIS_SIN], way.real, way.imag, model.alignment_width
+            )
             base += state.cost + lattice.turn_costs[state.turn] - model.alignment * fit * metres
             if base >= limit:
                 continue
@@ -106,7 +130,9 @@ def expand(
                 to_beat = min(limit, found[slots[slot] - 1].cost) if slots[slot] else limit
                 if cost >= to_beat or (count == len(found) and not slots[slot]):
                     continue
-                breached = may_breach(math.sqrt(du * du + dv * dv), there[CLEARANCE]) and breaches(ground, level, u, v, du, dv)
+                breached = may_breach(math.sqrt(du * du + dv * dv), there[CLEARANCE]) and breaches(
+                    ground, level, u, v, du, dv
+                )
                 cost += model.breach * breached
                 if cost >= to_beat:
                     continue
