@@ -13,6 +13,7 @@ from rpdr.readers.assembly import assemble
 from rpdr.readers.columns import ColumnsOption
 from rpdr.readers.competitions import read_competition_log
 from rpdr.readers.ios_sensorlog import read_ios_sensorlog
+from rpdr.readers.live_log import read_live_log
 from rpdr.readers.members import Member, open_members
 from rpdr.readers.phyphox import read_phyphox
 from rpdr.readers.records import is_json, json_table
@@ -26,7 +27,11 @@ from rpdr.recording import Recording
 MAX_FILES = 200  # in one recording's folder or archive; the largest export has about 40
 
 # Each reader returns None for what is not its format. What none claims is read as a table, by its columns' names.
-_READERS: tuple[Callable[[list[Member]], Capture | None], ...] = (read_sensor_logger, read_competition_log)
+_READERS: tuple[Callable[[list[Member]], Capture | None], ...] = (
+    read_live_log,
+    read_sensor_logger,
+    read_competition_log,
+)
 _TABLE_READERS = (read_ios_sensorlog, read_phyphox)
 _TABLE_ENDINGS = (".csv", ".tsv", ".txt", ".dat", ".log", ".parquet", ".gz")
 
