@@ -55,7 +55,8 @@ def read_picks(table: Table, picks: Mapping[str, Pick], options: TableOptions, c
     clocks = [] if options.rate else list(dict.fromkeys(pick.time for pick in picks.values()))
     if None in clocks:
         raise RecordingError(
-            f"{table.label}: has no time column among {listed(table.names)}; name it with --columns t=NAME, or give --rate"
+            f"{table.label}: has no time column among {listed(table.names)}; "
+            "name it with --columns t=NAME, or give --rate"
         )
     numeric = [name for name in clocks if name and not _holds_dates(table, name)]
     groups = {kind: pick.values for kind, pick in picks.items()} | {f"t {name}": (name,) for name in numeric}
@@ -131,7 +132,10 @@ def _seconds(table: Table, name: str, numbers: Floats | None, options: TableOpti
     else:
         stated = options.units.get("t") or describe(name).unit("t")
         unit = stated or _guessed_unit(numbers, table, capture)
-        t, how = numbers * unit.size, f"in {unit.name}{'' if stated else ', judging by the values'}"
+        t, how = (
+            numbers if unit.size == 1 else numbers * unit.size,
+            f"in {unit.name}{'' if stated else ', judging by the values'}",
+        )
     if (note := f"time: {name}, {how}") not in capture.notes:
         capture.notes.append(note)
     if capture.epoch is None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from rpdr.arrays import Flags, Floats
 from rpdr.errors import RecordingError
-from rpdr.readers.cleaning import clean
+from rpdr.readers.cleaning import clean, is_regular
 from rpdr.readers.fixes import valid_fixes
 from rpdr.readers.glimpses import sample_rate, take_glimpses
 from rpdr.readers.names import QUANTITY
@@ -38,8 +38,6 @@ def assemble(capture: Capture, label: str, units: Mapping[str, Unit] | None = No
         if "gyr" in usable and "mag" in usable and (seen := _covered(usable["mag"], t, _REACH["mag"])) is not None:
             values["mag"] = values["mag"] * seen[:, None]  # zeros tell the orientation filter that there is no reading
         fixes = _fixes(capture, t)
-    if not all(np.isfinite(each.sum()) for each in (t, *values.values())):
-        raise RecordingError(f"{label}: holds numbers far too large to be measurements; export it again")
     known = [SIGN_IS_KNOWN] if capture.sign_is_known or "acc" in (units or {}) else []
     return Recording(
         t,
@@ -57,10 +55,12 @@ def assemble(capture: Capture, label: str, units: Mapping[str, Unit] | None = No
 
 def _cleaned(capture: Capture, label: str, units: Mapping[str, Unit]) -> dict[str, Stream]:
     streams = {}
+    clocks = {id(stream.t): stream.t for stream in capture.streams.values()}  # a table's sensors share one
+    regular = {key: is_regular(t) for key, t in clocks.items()}
     for kind, quantity in QUANTITY.items():
         if kind not in capture.streams or (kind == "linear" and "acc" in streams):
             continue
-        stream, faults = clean(capture.streams[kind], label, zero_is_missing=kind not in ("gyr", "linear"))
+        stream, faults = clean(capture.streams[kind], kind, label, regular[id(capture.streams[kind].t)])
         if len(stream.t) < 2:
             capture.notes.append(f"{_TITLES[kind]}: {stream.origin} is empty")
             continue

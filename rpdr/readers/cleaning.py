@@ -21,8 +21,8 @@ _MANY = 0.2  # share of rows at which bunched or stale rows are the logger's hab
 _SLOWEST_REFRESH = 1.1  # s
 
 
-def clean(stream: Stream, label: str, zero_is_missing: bool) -> tuple[Stream, Counter[str]]:
-    """The usable samples, and how many rows had each fault."""
+def clean(stream: Stream, kind: str, label: str, regular: bool) -> tuple[Stream, Counter[str]]:
+    """The usable samples, and how many rows had each fault. regular: what `is_regular` says of its times."""
     faults: Counter[str] = Counter()
 
     def keep(rows: Flags | None, fault: str) -> None:
@@ -31,21 +31,25 @@ def clean(stream: Stream, label: str, zero_is_missing: bool) -> tuple[Stream, Co
             faults[fault] += int((~rows).sum())
             stream = replace(stream, t=stream.t[rows], values=stream.values[rows])
 
-    keep(_complete(stream, zero_is_missing), "blank")
+    keep(_complete(stream, zero_is_missing=kind not in ("gyr", "linear")), "blank")
     if len(stream.t) < 2:
         return stream, faults
-    if (stream.t[1:] < stream.t[:-1]).any():
-        faults["out of order"] = int((stream.t[1:] < stream.t[:-1]).sum())
-        stream = _in_order(stream, label)
+    if not regular and (backwards := np.count_nonzero(stream.t[1:] < stream.t[:-1])):
+        stream, faults["out of order"] = _in_order(stream, label), int(backwards)
     keep(_not_stray(stream.t), "at stray times")
-    keep(_not_repeated(stream), "repeated")
-    keep(_fresh(stream), "stale")
-    if (even := _spread_evenly(stream.t)) is not None:
-        faults["with coarse or bunched times, which were spread evenly"] = len(even)
-        stream = replace(stream, t=even)
-    if (stream.t[1:] <= stream.t[:-1]).any():
+    keep(None if regular else _not_repeated(stream), "repeated")
+    if kind not in ("mag", "pressure"):  # these change slowly and are never integrated, so an old value does no harm
+        keep(_fresh(stream), "stale")
+    if not regular:
+        if (even := _spread_evenly(stream.t)) is not None:
+            stream, faults["spread evenly, as their times were coarse or bunched"] = replace(stream, t=even), len(even)
         keep(np.r_[True, stream.t[1:] > np.maximum.accumulate(stream.t)[:-1]], "repeated")
     return stream, faults
+
+
+def is_regular(t: Floats) -> bool:
+    """Whether times are all there, in order, and neither shared nor bunched."""
+    return len(t) > 1 and bool(np.diff(t).min() > max(_BUNCHED * (t[-1] - t[0]) / len(t), 0))
 
 
 def _complete(stream: Stream, zero_is_missing: bool) -> Flags | None:
@@ -53,9 +57,10 @@ def _complete(stream: Stream, zero_is_missing: bool) -> Flags | None:
     rows = None
     if not np.isfinite(stream.t.sum() + stream.values.sum()):
         rows = np.isfinite(stream.t) & np.isfinite(stream.values).all(axis=1)
-    if zero_is_missing and len(suspects := np.flatnonzero(stream.values[:, 0] == 0)):
+    suspects = np.flatnonzero(stream.values[:, 0] == 0) if zero_is_missing else np.empty(0, int)
+    if len(zeros := suspects[~stream.values[suspects].any(axis=1)]):
         reported = np.ones(len(stream.t), bool) if rows is None else rows.copy()
-        reported[suspects[~stream.values[suspects].any(axis=1)]] = False
+        reported[zeros] = False
         rows = reported if reported.any() else rows
     return rows
 
@@ -110,7 +115,7 @@ def _fresh(stream: Stream) -> Flags | None:
     """Leave out values that a logger repeats while it waits for the sensor, but not those of a sensor at rest."""
     t, values = stream.t, stream.values
     same = _same_as_before(values)
-    if np.count_nonzero(same) < 4:
+    if not _may_be_stale(t, same):
         return None
     changed = np.r_[True, ~same]
     starts = np.flatnonzero(changed)
@@ -118,9 +123,18 @@ def _fresh(stream: Stream) -> Flags | None:
     refresh = np.percentile(seconds, 25)
     habit = len(starts) >= 20 and np.mean(rows > 1) > _MANY and refresh <= _SLOWEST_REFRESH
     waiting = habit & (seconds <= max(3 * refresh, _COARSE))
-    if values.shape[1] == 3 and (long := np.flatnonzero((seconds > MAX_INTERVAL) & (rows > 2))).size:
+    if (long := np.flatnonzero((seconds > MAX_INTERVAL) & (rows > 2))).size:
         waiting[long] |= _stopped_dead(values[starts], long)
     return changed | ~np.repeat(waiting, rows)
+
+
+def _may_be_stale(t: Floats, same: Flags) -> bool:
+    """False for a stream whose few repeats are brief, as chance makes them."""
+    rows = np.flatnonzero(same)
+    if len(rows) < 4 or len(rows) > _MANY / 2 * len(t):
+        return len(rows) >= 4
+    first, last = rows[np.r_[True, np.diff(rows) > 1]], rows[np.r_[np.diff(rows) > 1, True]]
+    return bool((t[last + 1] - t[first] > MAX_INTERVAL / 2).any())
 
 
 def _stopped_dead(values: Floats, which: np.ndarray) -> Flags:

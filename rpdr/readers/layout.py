@@ -10,7 +10,9 @@ COMMENT_MARKS = ("#", "%", "//")
 MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-", "inf", "-inf", "infinity", "-infinity", "∞", "-∞")
 
 _SEPARATORS = ("\t", ";", "|", ",", WHITESPACE)  # the comma comes late because it may be a decimal mark
-_LINES = 300
+_LINES = 200
+_PADDING = " \t\xa0\u202f\u3000\ufeff\u200b"
+_SAMPLE = 30  # lines that stand for all
 _VALUE = re.compile(r"[-+−(']?\s?[.,]?\d[\d\s.,:'’/TZ+\-−]*([eE][-+−]?\d+|[AP]M|UTC.*)?\)?")  # a number or a date
 _DECIMAL_COMMA = re.compile(r"[-+−]?(\d*|\d{1,3}([.\s'’]\d{3})+),\d+([eE][-+−]?\d+)?")
 _DECIMAL_POINT = re.compile(r"[-+−]?(\d*|\d{1,3}([,\s'’]\d{3})+)\.\d+([eE][-+−]?\d+)?")
@@ -28,8 +30,8 @@ class Layout:
 
 def find_layout(head: str) -> Layout | None:
     """The layout of a file that starts with `head`, or None if it is blank."""
-    numbered = [(i, line) for i, line in enumerate(head.split("\n")) if line.strip(' \t,;"')]
-    numbered = [(i, line) for i, line in numbered if not re.match(r'"?sep=', line, re.IGNORECASE)][:_LINES]
+    numbered = [(i, line) for i, line in enumerate(head.split("\n", _LINES)[:_LINES]) if line.strip(' \t,;"')]
+    numbered = [(i, line) for i, line in numbered if not line.lstrip('"').lower().startswith("sep=")]
     body = [line for _, line in numbered if not line.lstrip().startswith(COMMENT_MARKS)]
     if not body:
         return None
@@ -58,18 +60,18 @@ def _split(line: str, separator: str) -> list[str]:
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), []) if '"' in line else None
     except csv.Error:
         cells = None
-    return [cell.strip().strip("\ufeff\u200b") for cell in cells or line.split(separator)]
+    return [cell.strip(_PADDING) for cell in cells or line.split(separator)]
 
 
 def _separator(lines: list[str]) -> tuple[str, int]:
     """The first separator that splits most lines, and the number of columns that it gives."""
-    sample = lines[-30:]
+    sample = lines[-_SAMPLE:]
     for separator in _SEPARATORS:
         rows = [_split(line, separator) for line in sample]
         widths = Counter(len(row) for row in rows if len(row) > 1)
-        if separator == "," and all(_DECIMAL_COMMA.fullmatch(cell) for cell in sample[-1].split()):
-            if " " in sample[-1].strip() or "," not in lines[0]:
-                continue  # decimal commas, in one column or between spaces
+        decimals = separator == "," and all(_DECIMAL_COMMA.fullmatch(cell) for cell in sample[-1].split())
+        if decimals and (" " in sample[-1].strip() or "," not in lines[0]):
+            continue  # decimal commas, in one column or between spaces
         if widths.total() > len(sample) / 2 or (widths.total() >= 2 and len(rows[-1]) > 1):
             return separator, max(widths, key=lambda width: (widths[width], width))
     return ";", 1
@@ -85,7 +87,8 @@ def _words(row: list[str]) -> int:
 
 def _header(rows: list[list[str]], commented: list[bool], width: int) -> int | None:
     """Of the lines above the values, the one with most words. A comment counts only if it has a word per column."""
-    typical = sorted(_values(row) for row in rows)[len(rows) * 3 // 4]
+    last = sorted(_values(row) for row in rows[-_SAMPLE:])
+    typical = last[len(last) * 3 // 4]
     best, most = None, 0
     for i, row in enumerate(rows):
         values, words = _values(row), _words(row)
@@ -112,7 +115,9 @@ def _is_units_row(rows: list[list[str]], commented: list[bool]) -> bool:
 
 def _has_decimal_commas(rows: tuple[list[str], ...]) -> bool:
     """Votes from cells such as 1,5 and 1.5. Those such as 1,234 could be either, and only break a tie."""
-    cells = [cell for row in rows[:40] for cell in row]
+    cells = [cell for row in rows[-_SAMPLE:] for cell in row if "," in cell or "." in cell]
+    if not any("," in cell for cell in cells):
+        return False
     commas = [cell for cell in cells if _DECIMAL_COMMA.fullmatch(cell)]
     points = [cell for cell in cells if _DECIMAL_POINT.fullmatch(cell)]
     sure = [sum(not re.fullmatch(r"-?[1-9]\d{0,2}[.,]\d{3}", cell) for cell in kind) for kind in (commas, points)]

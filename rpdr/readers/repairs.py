@@ -82,8 +82,8 @@ def _warn_of_clipping(recording: Recording, glimpses: Glimpses) -> Recording:
             harm = "steps may come out short" if sensor == "acc" else "fast turns come out too small"
             recording = remark(
                 recording,
-                f"The {SENSOR_NAMES[sensor]} is clipped at {limit:.3g} {unit} in {share:.0%} of the samples, so {harm}; "
-                "choose a wider range if the sensor has one.",
+                f"The {SENSOR_NAMES[sensor]} is clipped at {limit:.3g} {unit} in {share:.0%} of the samples, "
+                f"so {harm}; choose a wider range if the sensor has one.",
             )
     return recording
 

@@ -2,7 +2,6 @@
 
 import io
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -13,9 +12,10 @@ import polars as pl
 from rpdr.arrays import Floats
 from rpdr.errors import RecordingError, RpdrError, import_extra
 from rpdr.files import PathLike
-from rpdr.readers.layout import MISSING, WHITESPACE, Layout, find_layout
+from rpdr.readers.delimited import parsing, text_blocks
+from rpdr.readers.layout import MISSING, find_layout
 from rpdr.readers.members import Member, check_archive, file_member, is_zip, memory_member
-from rpdr.readers.text import line_blocks, text_head
+from rpdr.readers.text import text_head
 
 MAX_COLUMNS = 2000
 
@@ -45,22 +45,24 @@ class Table:
         return column.str.strip_chars().replace("", None) if broken else numbers
 
     def arrays(self, groups: Mapping[str, Sequence[str]]) -> tuple[dict[str, Floats], dict[str, int]]:
-        """Each group of columns as an (n, k) array, NaN where blank, and the number of its cells that hold no number."""
-        parts: dict[str, list[Floats]] = {group: [np.empty((0, len(names)))] for group, names in groups.items()}
+        """Each group of columns as an (n, k) array, NaN where blank, and how many of its cells hold no number."""
+        parts: dict[str, list[Floats]] = {group: [] for group in groups}
         broken = dict.fromkeys(groups, 0)
         for block in self.blocks(list(dict.fromkeys(name for names in groups.values() for name in names)), ()):
             for group, names in groups.items():
-                part = np.empty((len(block), len(names)))
-                for i, name in enumerate(names):
-                    numbers, count = to_numbers(block[name], self.decimal_comma)
-                    part[:, i] = numbers.to_numpy()
-                    broken[group] += count
-                parts[group].append(part)
-        return {group: np.concatenate(parts.pop(group)) for group in groups}, broken
+                columns, counts = zip(*(to_numbers(block[name], self.decimal_comma) for name in names), strict=True)
+                numbers = pl.DataFrame({str(i): column for i, column in enumerate(columns)})
+                parts[group].append(numbers.to_numpy(order="c", writable=True))
+                broken[group] += sum(counts)
+        return {group: _joined(parts.pop(group), len(names)) for group, names in groups.items()}, broken
 
     def column(self, name: str) -> pl.Series:
         """One column as it is written, row for row with `arrays`."""
         return pl.concat([block[name] for block in self.blocks((), [name])] or [pl.Series(name, [], pl.String)])
+
+
+def _joined(parts: list[Floats], width: int) -> Floats:
+    return parts[0] if len(parts) == 1 else np.concatenate([np.empty((0, width)), *parts])
 
 
 def to_numbers(column: pl.Series, decimal_comma: bool = False) -> tuple[pl.Series, int]:
@@ -130,12 +132,12 @@ def frame_table(frame: pl.DataFrame, label: str, stem: str = "") -> Table:
 def open_table(member: Member) -> Table | None:
     """The table in a text or Parquet file, or None if the file is blank or of another kind."""
     if member.head(4) == _PARQUET:
-        with _parsing(member):
+        with parsing(member):
             return frame_table(pl.read_parquet(io.BytesIO(member.read())), member.label, member.stem)
     layout = find_layout(text_head(member))
     if layout is None or len(layout.names) > MAX_COLUMNS:
         return None
-    blocks = partial(_text_blocks, member, layout)
+    blocks = partial(text_blocks, member, layout)
     cells = {
         name: [row[i] or None if i < len(row) else None for row in layout.rows] for i, name in enumerate(layout.names)
     }
@@ -154,7 +156,7 @@ def sheets(workbook: Member) -> list[Member]:
     if is_zip(workbook):
         check_archive(workbook, content)
     members = []
-    with _parsing(workbook, excel.FastExcelError):
+    with parsing(workbook, excel.FastExcelError):
         book = excel.read_excel(content)
         for name in book.sheet_names:
             frame = book.load_sheet(name, header_row=None, dtypes="string").to_polars()
@@ -178,64 +180,3 @@ def read_table(source: PathLike | Member, error: type[RpdrError] = RecordingErro
                 frame.columns = names
             return frame
     raise error(f"{member.label}: empty, or not a table; give a CSV, Parquet or Excel file")
-
-
-def _text_blocks(member: Member, layout: Layout, numeric: Sequence[str], text: Sequence[str]) -> Iterator[pl.DataFrame]:
-    separator = "\t" if layout.separator == WHITESPACE else layout.separator
-    # A header of our own fixes the width, whatever the first row of a block looks like.
-    keys = {name: f"c{i}" for i, name in enumerate(layout.names)}
-    header = separator.join(keys.values()).encode() + b"\n"
-    wanted = [name for name in layout.names if name in numeric or name in text]
-    read = partial(
-        pl.read_csv,
-        separator=separator,
-        columns=[keys[name] for name in wanted],
-        infer_schema=False,
-        truncate_ragged_lines=True,
-    )
-    floats = {keys[name]: pl.Float64 for name in numeric}
-    for block in _value_lines(member, layout):
-        content = header + block
-        quote = '"' if b'"' in block and _quotes_pair_up(block) else None
-        try:
-            comma = layout.decimal_comma and separator != ","
-            frame = read(content, schema_overrides=floats, quote_char=quote, decimal_comma=comma)
-        except pl.exceptions.PolarsError:  # some cell is no plain number: leave them all to `to_numbers`
-            with _parsing(member):
-                frame = read(content, quote_char=quote)
-        frame.columns = wanted
-        yield frame
-
-
-def _quotes_pair_up(block: bytes) -> bool:
-    return block.count(b'"') % 2 == 0
-
-
-def _value_lines(member: Member, layout: Layout) -> Iterator[bytes]:
-    skip = layout.skip
-    for block in line_blocks(member):
-        start = 0
-        while skip and start < len(block):
-            start, skip = block.find(b"\n", start) + 1 or len(block), skip - 1
-        block = block[start:]
-        if b"#" in block or b"%" in block:
-            block = b"".join(line for line in block.splitlines(True) if not line.lstrip().startswith((b"#", b"%")))
-        if layout.separator == WHITESPACE:
-            block = b"\n".join(b"\t".join(line.split()) for line in block.split(b"\n"))
-        elif b' "' in block if b'"' in block else False:
-            block = block.replace(f'{layout.separator} "'.encode(), f'{layout.separator}"'.encode())
-        if block:
-            yield block
-
-
-@contextmanager
-def _parsing(member: Member, *others: type[Exception]) -> Iterator[None]:
-    try:
-        yield
-    except BaseException as cause:
-        # A panic in a library written in Rust is no Exception, and each library has a class of its own for it.
-        panic = type(cause).__name__ == "PanicException"
-        if not panic and not isinstance(cause, (pl.exceptions.PolarsError, OSError, ValueError, *others)):
-            raise
-        reason = str(cause).partition("\n")[0][:100]
-        raise member.error(f"{member.label}: damaged, or not a table ({reason}); export it again") from cause

@@ -1,0 +1,36 @@
+"""Reading an hour's CSV, beside Polars, which only parses it."""
+
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import polars as pl
+
+import rpdr
+from evaluation.performance.timing import Result, best_seconds, long_walk
+
+TARGET = 2.0  # times what polars.read_csv takes
+
+
+def measure() -> list[Result]:
+    walk = long_walk()
+    columns = {"t": walk.t} | {
+        sensor[0] + axis: getattr(walk, sensor)[:, i]
+        for sensor in ("acc", "gyr", "mag")
+        for i, axis in enumerate("xyz")
+    }
+    with TemporaryDirectory() as folder:
+        path = Path(folder, "hour.csv")
+        pl.DataFrame(columns).write_csv(path)
+        ours, polars = best_seconds(lambda: rpdr.load(path), lambda: pl.read_csv(path))
+    return [
+        Result(
+            "reading an hour's CSV, with every check and repair",
+            f"{ours / polars:.2f} times `polars.read_csv` ({ours:.3f} s against {polars:.3f} s)",
+            f"within {TARGET:g} times",
+            ours <= TARGET * polars,
+        )
+    ]
+
+
+if __name__ == "__main__":
+    print(*measure(), sep="\n")

@@ -1,0 +1,50 @@
+"""`rpdr inspect`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rpdr.cli import reader_options
+from rpdr.errors import OptionError
+
+
+def command(
+    walk: Annotated[Path, typer.Argument(metavar="WALK", help="A recording: an app's export, or any table.")],
+    plot: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Draw each stage's signals, with accepted and rejected steps: png or svg."),
+    ] = None,
+    between: Annotated[
+        str | None, typer.Option(metavar="FROM,TO", help="Draw only this part, in seconds from the start.")
+    ] = None,
+    columns: reader_options.Columns = None,
+    units: reader_options.Units = None,
+    rate: reader_options.Rate = None,
+) -> None:
+    """Show what a recording holds, and what was assumed in reading it."""
+    from rpdr.inspection import summarise
+    from rpdr.readers import load
+
+    view = _parse_between(between, plot)
+    recording = load(walk, columns=columns, units=units, rate=rate)
+    typer.echo(summarise(recording))
+    if plot:
+        from rpdr.inspection.picture import save_stages
+        from rpdr.writers import check_output
+
+        check_output(plot, "picture", recording.files)
+        save_stages(recording, plot, view)
+        typer.echo(f"\nwrote {plot}")
+
+
+def _parse_between(text: str | None, plot: Path | None) -> tuple[float, float] | None:
+    if text is None:
+        return None
+    if plot is None:
+        raise OptionError("--between chooses what --plot shows; add --plot FILE")
+    try:
+        first, last = (float(part) for part in text.split(","))
+    except ValueError as error:
+        raise OptionError(f"--between {text}: not two numbers; write them as in --between 20,40") from error
+    return first, last

@@ -1,0 +1,5 @@
+"""What rpdr makes of a recording: what it found and assumed, and what each stage sees."""
+
+from rpdr.inspection.summary import summarise
+
+__all__ = ["summarise"]

@@ -1,0 +1,52 @@
+"""Running the stages one by one, and keeping what passes between them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rpdr.arrays import Flags, Floats
+from rpdr.orientation import Attitude, WorldSignals, estimate_attitude, world_signals
+from rpdr.pipeline import ENGINES, dead_reckon
+from rpdr.recording import Recording
+from rpdr.steps import Cycles, find_candidates, validate_steps
+from rpdr.steps.candidates import step_wave
+from rpdr.steps.periodicity import Periodicity, classify_periodicity
+from rpdr.trajectory import Steps
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """The step detector's work on one stretch between gaps."""
+
+    signals: WorldSignals
+    rhythm: Periodicity
+    wave: Floats  # what the candidates are the zero crossings of
+    candidates: Cycles
+    accepted: Flags
+
+
+@dataclass(frozen=True, eq=False)
+class Stages:
+    attitude: Attitude
+    stretches: list[Stretch]
+    steps: dict[str, Steps]  # by method
+
+
+def run_stages(recording: Recording) -> Stages:
+    attitude = estimate_attitude(recording)
+    stretches = []
+    for signals in world_signals(recording, attitude):
+        rhythm, candidates = classify_periodicity(signals), find_candidates(signals)
+        accepted = validate_steps(signals, candidates)
+        stretches.append(Stretch(signals, rhythm, step_wave(signals, rhythm), candidates, accepted))
+    return Stages(attitude, stretches, {name: dead_reckon(recording, None, engine) for name, engine in ENGINES.items()})
+
+
+def tilt_and_yaw(attitude: Attitude) -> tuple[Floats, Floats]:
+    """Degrees by which the screen leans from facing up, and by which it has turned clockwise since the start."""
+    w, x, y, z = attitude.quaternion.T
+    tilt = np.degrees(np.arccos(np.clip(1 - 2 * (x * x + y * y), -1, 1)))
+    # The part of each sample's rotation that is about the vertical, which no choice of device axis affects.
+    turn = 2 * (w[:-1] * z[1:] - z[:-1] * w[1:] + x[:-1] * y[1:] - y[:-1] * x[1:])
+    same_side = np.sign((attitude.quaternion[:-1] * attitude.quaternion[1:]).sum(axis=1))
+    return tilt, -np.degrees(np.r_[0, np.cumsum(turn * same_side)])

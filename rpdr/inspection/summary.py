@@ -1,0 +1,81 @@
+"""A recording in a few lines of text."""
+
+from datetime import UTC, datetime
+
+import numpy as np
+
+from rpdr.readers.glimpses import sample_rate, take_glimpses
+from rpdr.readers.repairs import SENSOR_NAMES, clipping
+from rpdr.readers.times import is_unix_time
+from rpdr.recording import MAX_INTERVAL, Recording
+
+_MOST_GAPS = 5  # that are listed one by one
+_UNITS = {"acc": "m/s²", "gyr": "rad/s", "mag": "µT", "pressure": "hPa"}
+
+
+def summarise(recording: Recording) -> str:
+    """Sensors, rates, units, gaps and clipping; how the file was read; and every warning."""
+    t, rate = recording.t, sample_rate(recording.t)
+    facts = {
+        "samples": f"{len(t):,} at {rate:.4g} Hz, over {recording.duration:.1f} s",
+        "clock": _clock(recording),
+        **{name: _sensor(recording, sensor) for sensor, name in SENSOR_NAMES.items()},
+        "GPS": _fixes(recording),
+        "gaps": _gaps(recording),
+        "clipping": _clipping(recording, rate),
+        "heading": _heading(recording),
+    }
+    lines = [recording.name, *(f"  {name:<15}{fact}" for name, fact in facts.items())]
+    for title, entries in (("How it was read", recording.notes), ("Warnings", recording.warnings)):
+        lines += ["", title, *(f"  {entry}" for entry in entries or ["none"])]
+    return "\n".join("".join(char if char.isprintable() else "?" for char in line) for line in lines)
+
+
+def _clock(recording: Recording) -> str:
+    span = f"{recording.t[0]:.3f} to {recording.t[-1]:.3f} s"
+    if recording.epoch is None or not is_unix_time(began := recording.epoch + recording.t[0]):
+        return f"{span}; date unknown"
+    return f"{span}; began {datetime.fromtimestamp(began, UTC):%Y-%m-%d %H:%M:%S} UTC"
+
+
+def _sensor(recording: Recording, sensor: str) -> str:
+    values = getattr(recording, sensor)
+    if values is None:
+        return "none"
+    sizes = np.linalg.norm(values.reshape(len(values), -1), axis=1)
+    digits = 1 if sensor in ("mag", "pressure") else 2
+    low, usual, high = (f"{size:.{digits}f}" for size in np.percentile(sizes, [5, 50, 95]))
+    return f"usually {usual} {_UNITS[sensor]}; nine samples in ten from {low} to {high}"
+
+
+def _fixes(recording: Recording) -> str:
+    fixes = recording.fixes
+    if fixes is None or not len(fixes.t):
+        return "none"
+    place = f"{np.median(fixes.lon):.4f},{np.median(fixes.lat):.4f}"
+    return f"{len(fixes.t):,} fixes near {place}, usually good to {np.median(fixes.accuracy):.0f} m"
+
+
+def _gaps(recording: Recording) -> str:
+    waits = np.diff(recording.t)
+    gaps = np.flatnonzero(waits > MAX_INTERVAL)
+    listed = [f"{waits[i]:.1f} s after {recording.t[i] - recording.t[0]:.1f} s" for i in gaps[:_MOST_GAPS]]
+    more = [f"and {len(gaps) - _MOST_GAPS:,} more"] * (len(gaps) > _MOST_GAPS)
+    return ", ".join(listed + more) or "none"
+
+
+def _clipping(recording: Recording, rate: float) -> str:
+    glimpses = take_glimpses(recording.t, rate)
+    found = {sensor: clipping(recording, sensor, glimpses) for sensor in ("acc", "gyr")}
+    clipped = [
+        f"{SENSOR_NAMES[sensor]} at {limit:.3g} {_UNITS[sensor]} in {share:.1%} of the samples"
+        for sensor, (share, limit) in found.items()
+        if share
+    ]
+    return ", ".join(clipped) or "none"
+
+
+def _heading(recording: Recording) -> str:
+    if recording.mag is not None:
+        return "from gyroscope and compass" if recording.gyr is not None else "from the compass alone"
+    return "turns only: north is unknown" if recording.gyr is not None else "none: steps and distance only"
