@@ -73,7 +73,7 @@ def legs_of(moves: Iterable[Move]) -> list[Leg]:
 
 
 class Search:
-    """near: x, y and a distance within which the walk starts; None for anywhere."""
+    """near: x, y and a distance within which the walk starts; None for anywhere. beam: the states kept at first."""
 
     def __init__(
         self,
@@ -83,18 +83,15 @@ class Search:
         near: tuple[float, float, float] | None = None,
         levels: Sequence[int] | None = None,
         remember: bool = False,
+        beam: int = _FIRST_BEAM,
     ) -> None:
         self._terrain, self._model, self._costs = terrain, model, ground_costs(terrain, model)
         self._lattice = _lattice(terrain, heading)
-        self._beam = float(_FIRST_BEAM)
+        self._beam = float(beam)
+        self.cost = 0.0  # of the best path
         self.states = self._starts(heading, near, levels)
         self._steps = [0]  # behind each layer of the history
         self._history: list[States] | None = [] if remember else None
-
-    @property
-    def lawful(self) -> bool:
-        """Whether the best path crosses no wall."""
-        return bool(self.states["breaches"][0] == 0)
 
     def advance(self, leg: Leg, fixes: Sequence[Fix] = ()) -> None:
         found = np.empty(4 * len(self.states) + _LAST_BEAM, dtype=STATE)
@@ -107,6 +104,7 @@ class Search:
             self._history.append(self.states)
             self._steps.append(self._steps[-1] + leg.steps)
         self._beam = max(_LAST_BEAM, _BEAM_FADING * self._beam)
+        self.cost += float(found["cost"].min())
         self.states = _best(found, int(self._beam))
         if self._history and len(self._history) % _FORGET_EVERY == 0:
             _forget_dead_ends([*self._history, self.states], self._history)
@@ -151,14 +149,14 @@ class Search:
             nodes = nodes[distance <= distance.min() + near[2]]
         turn_costs = _turn_costs(lattice.turns, heading)
         likely = turn_costs < turn_costs.max()
-        states = np.concatenate([_at_turns(nodes, np.flatnonzero(turns)) for turns in (likely, ~likely)])
+        states = np.concatenate([_at_turns(nodes, np.flatnonzero(turns), self._beam) for turns in (likely, ~likely)])
         states["cost"] += turn_costs[states["turn"]]
         return _best(states, len(states))
 
 
-def _at_turns(nodes: States, turns: Integers) -> States:
+def _at_turns(nodes: States, turns: Integers, most: float) -> States:
     """Each node with each bias. Neighbouring starts soon reach the same states, so of too many a sparser set will do."""
-    stride = 1 + int(math.sqrt(len(nodes) * len(turns) / _FIRST_BEAM))
+    stride = 1 + int(math.sqrt(len(nodes) * len(turns) / most))
     nodes = nodes[
         ((nodes["row"] - nodes["row"][0]) % stride == 0) & ((nodes["column"] - nodes["column"][0]) % stride == 0)
     ]

@@ -8,7 +8,6 @@ from rpdr.arrays import Floats, compiled
 from rpdr.matching.model import MODEL, Heading, Model
 from rpdr.trajectory import Steps
 
-_RADIUS_PER_RMS = 1.55  # 90% of a Gaussian lie within 1.52 (round) to 1.64 (flat) times its RMS distance
 _UNHELD_BIAS = 0.2  # rad; stands in for the bias when the gyroscope alone holds the heading
 
 
@@ -24,28 +23,27 @@ class Drift:
         self._variance = 2 * model.start**2
 
     def radii(self, steps: Steps) -> Floats:
-        if not len(steps):
-            return np.empty(0)
-        model, ones = self._model, np.ones(len(steps))
-        sigmas = np.column_stack(
-            [self._bias * ones, model.wander * ones, model.gait * steps.direction_sigma, model.scale * ones]
-        )
-        spans = np.array([model.bias_span, model.wander_span, model.gait_span, model.scale_span])
-        fading = np.exp(-steps.length[:, None] / spans)
-        effects = sigmas * (steps.length * np.exp(1j * steps.direction))[:, None]
-        white = (
-            (model.direction_noise * steps.direction_sigma * steps.length) ** 2
-            + (model.length_noise * steps.length_sigma) ** 2
-            + 2 * model.jitter**2
-        )
-        variance = self._variance + np.cumsum(white + _variance_added(effects, fading, self._levers))
-        self._variance = variance[-1]
-        radius = _RADIUS_PER_RMS * 1.1 * np.sqrt(variance)
-        if not self._anywhere_around:
+        radius = self._model.drift_gain * np.sqrt(self.variances(steps))
+        if not (self._anywhere_around and len(steps)):
             return radius
         walked = self._walked + np.cumsum(steps.displacement, axis=0)
         self._walked = walked[-1]
-        return np.hypot(radius, 2 * np.hypot(*walked.T))
+        return radius + 2 * np.hypot(*walked.T)
+
+    def variances(self, steps: Steps) -> Floats:
+        """The mean square distance from the true position after each step, m², were the errors Gaussian."""
+        model, ones = self._model, np.ones(len(steps))
+        sigmas = self._bias * ones, model.wander * ones, model.gait * steps.direction_sigma, model.scale * ones
+        spans = np.array([model.bias_span, model.wander_span, model.gait_span, model.scale_span])
+        effects = np.column_stack(sigmas) * (steps.length * np.exp(1j * steps.direction))[:, None]
+        shared = _variance_added(effects, np.exp(-steps.length[:, None] / spans), self._levers)
+        across, along = (
+            model.direction_noise * steps.direction_sigma * steps.length,
+            model.length_noise * steps.length_sigma,
+        )
+        variances = np.cumsum(np.r_[self._variance, shared + across**2 + along**2 + 2 * model.jitter**2])
+        self._variance = variances[-1]
+        return variances[1:]
 
 
 @compiled

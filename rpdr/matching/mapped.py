@@ -57,7 +57,7 @@ def by_plan(walk: MappedWalk, matcher: str) -> Placement:
     rows[:, Column.HEIGHT] -= rows[0, Column.HEIGHT]
     warnings = [advice.wall_crossed([walk.moves[k].t for k in path.cuts])] if len(path.cuts) else []
     if routes is not None:
-        rows[:, Column.RADIUS] = np.maximum(rows[:, Column.RADIUS], distance_to_rivals(routes, rows[:, :2]))
+        rows[:, Column.RADIUS] += distance_to_rivals(routes, rows[:, :2])
         candidates = _candidates(walk, routes)
         warnings += [advice.ambiguous(candidates)] if candidates else _north_advice(walk, path)
     start = setting.start or (float(rows[0, Column.X]), float(rows[0, Column.Y]))

@@ -46,13 +46,14 @@ class Model(NamedTuple):
     alignment_width: float = 0.14
     start: float = 0.4  # m by which a given start is off, per axis
     breach: float = 12.0  # cost of crossing a wall, or of changing level away from stairs and lifts
-    outside: float = 0.3  # cost per m beyond the building
+    outside: float = 0.1  # cost per m beyond the building
     unlikely: float = 0.6  # cost per m deep in a shop or a room with no door
     unlikely_depth: float = 1.5  # m into one at which that cost is reached
     brushing: float = 0.3  # cost per m along a wall
     brushing_depth: float = 0.6  # m from the wall at which that cost ends
     alignment: float = 0.3  # reward per m for walking parallel or square to the walls nearby
     radius_gain: float = 1.1  # on the particles' spread
+    drift_gain: float = 1.7  # radius per RMS distance, with no plan
     live_gain: float = 1.1  # the same, with no hindsight
     radius_floor: float = 1.0  # m of error that the particles cannot know of, such as the plan's own
 

@@ -26,8 +26,8 @@ def locate(steps: Steps, recording: Recording, prior: Prior) -> Track:
     setting = setting_of(prior, steps.reference)
     fixes, warnings = _usable_fixes(prior.fixes, recording, setting)
     if fixes is not None and setting.place is None:
-        best = int(np.argmin(fixes.accuracy))
-        setting = replace(setting, place=(float(fixes.lon[best]), float(fixes.lat[best])))
+        middle = np.argmin(abs(fixes.lon - np.median(fixes.lon)) + abs(fixes.lat - np.median(fixes.lat)))
+        setting = replace(setting, place=(float(fixes.lon[middle]), float(fixes.lat[middle])))
     height = _heights(steps, recording)
     corrected = bool(np.isfinite(steps.direction).any())
     if corrected:
@@ -68,7 +68,10 @@ def _by_start(steps: Steps, setting: Setting) -> Placement:
 def _by_fixes(steps: Steps, moves: list[Move], fixes: list[list[Fix]], setting: Setting) -> Placement:
     if not any(fixes):
         return _by_start(steps, setting)
-    gps = GpsFilter((0.0, 0.0), ANYWHERE if setting.start is None else MODEL.start, setting.heading)
+    k, fix = next((k, seen[0]) for k, seen in enumerate(fixes) if seen)
+    gps = GpsFilter(
+        setting.start or (fix.x, fix.y), ANYWHERE if setting.start is None else MODEL.start, setting.heading
+    )
     first, estimates = gps.smooth(moves, fixes)
     if gps.north_found:
         return Placement(setting.start or (first.x, first.y), np.array(estimates), True)
@@ -76,8 +79,6 @@ def _by_fixes(steps: Steps, moves: list[Move], fixes: list[list[Fix]], setting: 
     alone = _by_start(steps, setting)
     if setting.start is not None:
         return alone
-    k = next(k for k, seen in enumerate(fixes) if seen)
-    fix = fixes[k][0]
     shift = (fix.x, fix.y) - alone.rows[k, :2] + (1 - moves[k].share_done(fix.t)) * steps.displacement[k]
     alone.rows[:, :2] += shift
     alone.rows[:, Column.RADIUS] = np.hypot(2 * np.hypot(*(alone.rows[:, :2] - (fix.x, fix.y)).T), 2 * fix.sigma)

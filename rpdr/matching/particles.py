@@ -5,14 +5,13 @@ the plan is wrong and every lawful particle dies, those that went through the mi
 """
 
 import math
-from collections import deque
 from functools import cache
 
 import numpy as np
 
 from rpdr.arrays import Floats, Integers, Points, wrap_angle
 from rpdr.matching.climbing import climb
-from rpdr.matching.crf import Search, Whereabouts, legs_of
+from rpdr.matching.crf import Whereabouts
 from rpdr.matching.fixes import Fix
 from rpdr.matching.lookups import WALL
 from rpdr.matching.model import COMPASS_RANGE, MODEL, NORTH_WALK, Heading, Model, Move
@@ -36,16 +35,13 @@ from rpdr.matching.propagation import (
     systematic_draw,
     walk,
 )
+from rpdr.matching.rescue import Rescue
 from rpdr.matching.terrain import Terrain, cells_at, ground_costs
 
 _NOISE_POOL = 1 << 18  # normal numbers, read from a random place at each step: far quicker than drawing them anew
 _RESAMPLE_BELOW = 0.5  # of the particles, as the effective sample size
 _ROGUE_SHARE = 0.1  # of the cloud, kept for particles that have lately crossed more walls than the rest
 _ROGUE_MARGIN = 0.4  # fading breaches
-_LOST = 1.6  # fading breaches of the average particle
-_SEARCH_STEPS = 80  # that are searched for when lost
-_SEARCH_EVERY = 30  # steps, at most
-_SEARCH_REACH = 15.0  # m around the estimate, doubled at each search that does not help
 _FIXES_PER_STEP = 20  # the last of a long wait
 _FIX_FREEDOM = 4.0  # degrees of freedom of a fix's Student-t error
 _FIX_OUTLIER = 8.0  # the greatest cost of one fix
@@ -66,13 +62,12 @@ class ParticleFilter:
         model: Model = MODEL,
         recover: bool = True,
     ) -> None:
-        self.terrain, self.model, self._heading, self._recover = terrain, model, heading, recover
+        self.terrain, self.model, self._heading = terrain, model, heading
         self._costs = ground_costs(terrain, model)
         self._random = np.random.default_rng(seed)
         self._noise = _noise_pool(max(_NOISE_POOL, 2 * count * DRAWS))
         self._chances = np.empty(count)
-        self._recent: deque[Move] = deque(maxlen=_SEARCH_STEPS)
-        self._since_search, self._reach = 0, _SEARCH_REACH
+        self._rescue = Rescue(terrain, heading, model) if recover else None
         self._course = math.nan
         self.cloud = self._scatter(where, count)
         self.weights = np.full(count, 1 / count)
@@ -93,10 +88,9 @@ class ParticleFilter:
         self._pay(spent)
         for fix in fixes[-_FIXES_PER_STEP:]:
             self._observe(fix, move)
-        self._recent.append(move)
-        self._since_search += 1
-        if self._recover and self.breaches > _LOST and self._since_search >= _SEARCH_EVERY:
-            self._search_again()
+        if self._rescue is not None and self._rescue.is_due(move, self.log_evidence):
+            best = self.cloud[:, self.weights.argmax()].tolist()
+            self._inject(*self._rescue.search(complex(best[X], best[Y]), best[TURN]), share=0.5)
 
     def draw(self, count: int) -> Integers:
         """Indices of particles drawn by weight."""
@@ -129,21 +123,9 @@ class ParticleFilter:
         self._pay(fix.news * cost)
         if far:  # too unlikely to matter, unless the next fixes agree
             level = int(cloud[LEVEL, self.weights.argmax()])
-            self._inject(Whereabouts.at(fix.x, fix.y, level, fix.sigma), _ROGUE_SHARE / 2, _KIDNAPPED, rogue=True)
+            self._inject(Whereabouts.at(fix.x, fix.y, level, fix.sigma), _KIDNAPPED, share=_ROGUE_SHARE / 2)
 
-    def _search_again(self) -> None:
-        """Look nearby for a place where the last steps fit without crossing walls, and let it compete."""
-        best, legs = self.cloud[:, self.weights.argmax()], legs_of(self._recent)
-        began = complex(best[X], best[Y]) - np.exp(1j * best[TURN]) * sum(leg.displacement for leg in legs)
-        search = Search(self.terrain, self._heading, self.model, (began.real, began.imag, self._reach))
-        for leg in legs:
-            search.advance(leg)
-        if search.lawful:
-            self._inject(search.whereabouts(), 0.5, 0.5, rogue=False)
-        self._reach = 2 * self._reach if self._since_search < 3 * _SEARCH_EVERY else _SEARCH_REACH
-        self._since_search = 0
-
-    def _inject(self, where: Whereabouts, share: float, weight: float, rogue: bool) -> None:
+    def _inject(self, where: Whereabouts, weight: float, share: float) -> None:
         """Make the cloud anew, with `share` of its particles and `weight` of its probability somewhere else."""
         fresh = int(share * len(self.weights))
         kept = len(self.weights) - fresh
@@ -152,7 +134,7 @@ class ParticleFilter:
         self.parents = chosen if self.parents is None else self.parents[chosen]
         newcomers = self._scatter(where, fresh)
         newcomers[LENGTH:POSE] = self.cloud[LENGTH:POSE, kept:]
-        newcomers[BREACHES] = self.breaches + 1 if rogue else 1
+        newcomers[BREACHES] = self.breaches + 1
         self.cloud[:, kept:] = newcomers
         self.weights = np.repeat([(1 - weight) / kept, weight / fresh], [kept, fresh])
         self.breaches = float(self.weights @ self.cloud[BREACHES])

@@ -37,7 +37,6 @@ STATE = np.dtype(
         ("spare_y", "f4"),
         ("height", "f4"),  # m above the level's floor, by the barometer
         ("cost", "f4"),
-        ("breaches", "i4"),
         ("parent", "i4"),
     ]
 )
@@ -141,7 +140,7 @@ def expand(
                 new = found[slots[slot] - 1]
                 new.key, new.level, new.row, new.column, new.turn = key, level, row, column, turn
                 new.spare_x, new.spare_y = aim.real - east * spacing, aim.imag - north * spacing
-                new.height, new.cost, new.breaches, new.parent = height, cost, state.breaches + breached, parent
+                new.height, new.cost, new.parent = height, cost, parent
                 limit = min(limit, cost + MARGIN)
     return count
 

@@ -1,0 +1,65 @@
+"""The compiled parts against slow, independent answers."""
+
+import numpy as np
+import pytest
+import shapely
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.ndimage import distance_transform_edt
+
+from rpdr.floorplan.plan import Cell
+from rpdr.matching.crf import Whereabouts
+from rpdr.matching.drift import Drift
+from rpdr.matching.lookups import alignment, breaches, may_breach
+from rpdr.matching.model import MODEL, Heading, moves_of
+from rpdr.matching.particles import ParticleFilter
+from rpdr.matching.propagation import EAST, NORTH, X, Y, systematic_draw
+from rpdr.matching.terrain import CLEARANCE, KIND, terrain_of
+from tests.matching.scenes import HOOK, hook, plan_of, walk
+
+
+def test_the_raster_stops_every_line_that_shapely_says_hits_a_wall():
+    plan, random = hook(), np.random.default_rng(0)
+    terrain, level = terrain_of(plan), plan.levels[0]
+    begins = random.uniform((0, 0), (46, 26), (20_000, 2))
+    begins = begins[shapely.contains_xy(level.walkable.buffer(-0.2), *begins.T)]
+    strides = random.normal(0, 0.8, begins.shape)
+    lines = shapely.linestrings(np.stack([begins, begins + strides], axis=1))
+    cells = np.hstack([begins - (terrain.west, terrain.south), strides]) / terrain.size
+    stopped = np.array([breaches(terrain.ground, 0, *line) for line in cells])
+    gaps = shapely.distance(lines, level.walls)
+    assert stopped[gaps == 0].all() and not stopped[gaps > 0.2].any() and 0.1 < stopped.mean() < 0.9
+
+
+def test_clearance_never_hides_a_wall():
+    ground = terrain_of(hook()).ground[0]
+    floor = ground[..., KIND] > Cell.WALL
+    to_wall = distance_transform_edt(floor)[floor] - np.sqrt(2)  # from any point of a cell to any point of the wall's
+    pairs = np.unique(np.column_stack([to_wall, ground[..., CLEARANCE][floor]]), axis=0)
+    assert all(may_breach(max(cells, 0.0), int(clearance)) for cells, clearance in pairs)
+
+
+@given(st.lists(st.floats(0, 1), min_size=1, max_size=30).filter(any), st.integers(1, 200), st.floats(0, 0.999))
+def test_systematic_resampling_gives_each_its_share_to_within_one(odds, count, offset):
+    weights = np.array(odds) / sum(odds)
+    drawn = np.bincount(systematic_draw(weights, count, offset), minlength=len(weights))
+    assert (abs(drawn - count * weights) < 1 + 1e-6).all()
+
+
+def test_alignment_favours_the_axes_and_is_neutral_on_average():
+    angles = np.linspace(0, 2 * np.pi, 720, endpoint=False)
+    fit = np.array(
+        [alignment(np.cos(4 * angles[40]), np.sin(4 * angles[40]), np.cos(a), np.sin(a), 0.15) for a in angles]
+    )
+    assert fit[40::180] == pytest.approx(fit.max()) and fit.mean() == pytest.approx(0, abs=1e-6)
+
+
+def test_in_the_open_the_particles_spread_as_the_closed_form_says():
+    model = MODEL._replace(tails=0.0, scale_tails=0.0, alignment=0.0)
+    terrain, steps = terrain_of(plan_of(("corridor", shapely.box(-40, -40, 90, 70)))), walk(HOOK).steps
+    walkers = ParticleFilter(terrain, Whereabouts.at(0, 0, 0, model.start), Heading(0, True), 4000, 0, model)
+    for move in moves_of(steps, None, 0.0):
+        walkers.advance(move, [])
+    assert np.hypot(walkers.cloud[EAST], walkers.cloud[NORTH]) == pytest.approx(1, abs=1e-3)
+    variance = np.trace(np.cov(walkers.cloud[[X, Y]], aweights=walkers.weights))
+    assert variance == pytest.approx(Drift(Heading(0, True), False, model).variances(steps)[-1], rel=0.15)
