@@ -1,11 +1,16 @@
 """What the sections share: tables, the place for plots, and tracking with models that never saw the walker."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import rpdr
 from evaluation.corpus import Case
+from evaluation.motion.held_out import NEVER_TRAINED_ON, weights_path
+from rpdr.api import track_with
+from rpdr.motion.model import SHIPPED_WEIGHTS
+from rpdr.options import checked_options
+from rpdr.pipeline import ENGINES, Engine
 from rpdr.recording import Recording
 from rpdr.trajectory import Track
 
@@ -19,6 +24,17 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Any]], digits: int = 1)
     return "\n".join("| " + " | ".join(line) + " |" for line in cells)
 
 
-def held_out_track(case: Case, recording: Recording | None = None, **options: Any) -> Track:
-    """`rpdr.track` on a case, or on an altered `recording` of it, with the motion model of the case's fold."""
-    return rpdr.track(recording or case.recording(), **options)
+def held_out_track(
+    case: Case, recording: Recording | None = None, *, engine: Engine | None = None, causal: bool = False, **options: Any
+) -> Track:
+    """`rpdr.track` on a case, or on an altered `recording` of it, with a motion model that never saw its walker."""
+    recording = recording or case.recording()
+    checked = checked_options(recording, **options)
+    engine = engine or checked.engine
+    return track_with(recording, replace(checked, engine=engine and held_out_engine(case, engine)), causal)
+
+
+def held_out_engine(case: Case, engine: Engine = ENGINES["auto"]) -> Engine:
+    if engine.model != SHIPPED_WEIGHTS or case.set in NEVER_TRAINED_ON:
+        return engine
+    return replace(engine, model=weights_path(case.fold))

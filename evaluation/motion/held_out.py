@@ -4,6 +4,8 @@ from pathlib import Path
 
 from evaluation.corpus import CACHE
 
+NEVER_TRAINED_ON = ("office", "foot")
+
 # The corpus's names for each placement that can be left out whole. `outdoor`'s "hand" is mostly a swinging one.
 PLACEMENTS = {
     "pocket": ("pocket", "frontpocket", "backpocket", "runningpocket"),
