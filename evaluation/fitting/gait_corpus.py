@@ -43,5 +43,7 @@ def true_path(case: Case) -> tuple[Floats, Phasors]:
 
 def write_fitted(module: ModuleType, constants: Any) -> None:
     """Write the file that `rpdr.steps.fitted` reads for this module, to four figures."""
-    rounded = json.loads(json.dumps(constants, default=np.ndarray.tolist), parse_float=lambda x: float(f"{float(x):.4g}"))
+    rounded = json.loads(
+        json.dumps(constants, default=np.ndarray.tolist), parse_float=lambda x: float(f"{float(x):.4g}")
+    )
     Path(str(module.__file__)).with_suffix(".json").write_text(json.dumps(rounded, indent=1) + "\n", encoding="utf-8")

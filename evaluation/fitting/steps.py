@@ -111,7 +111,12 @@ def fit(chosen: list[Sample]) -> Tree:
         if nodes.children_left[node] < 0:
             return float(nodes.value[node, 0, 1])
         below, above = branch(nodes.children_left[node]), branch(nodes.children_right[node])
-        return {"feature": names[nodes.feature[node]], "threshold": nodes.threshold[node], "below": below, "above": above}
+        return {
+            "feature": names[nodes.feature[node]],
+            "threshold": nodes.threshold[node],
+            "below": below,
+            "above": above,
+        }
 
     return branch(0)
 
@@ -129,9 +134,13 @@ def report(everything: list[Sample], trees: list[Tree]) -> None:
             if name == "steps":
                 rows[f"{name}: count error, {known['placement']}, %"].append((error, 1.0))
         elif case.set in ("nonwalk", "everyday"):
-            rows[f"{name}: false steps a minute"].append((kept.sum(), float(known.get("moving_seconds", known["seconds"])) / 60))
+            rows[f"{name}: false steps a minute"].append(
+                (kept.sum(), float(known.get("moving_seconds", known["seconds"])) / 60)
+            )
         else:
-            rows[f"{name}: walking kept, %"].append((100 * kept[sample.is_step == 1].sum(), (sample.is_step == 1).sum()))
+            rows[f"{name}: walking kept, %"].append(
+                (100 * kept[sample.is_step == 1].sum(), (sample.is_step == 1).sum())
+            )
     for name, values in sorted(rows.items()):
         print(f"{name} {np.divide(*np.sum(values, axis=0)):.2f}")
 

@@ -1,27 +1,24 @@
-"""The direction of each step."""
+"""The direction of each step: measured from the gait, then steadied by the device's yaw.
 
-import numpy as np
+Directions are radians anticlockwise from east, as `WorldSignals` has it.
+"""
 
 from rpdr.arrays import Floats
+from rpdr.heading.offset import OffsetFilter, OffsetSettings, smooth_directions
+from rpdr.heading.pca import measure_directions, plain_pca_directions
 from rpdr.orientation.world import WorldSignals
-from rpdr.steps import Cycles, smooth
+from rpdr.steps import Cycles
 
-__all__ = ["measure_directions", "smooth_directions", "step_directions"]
-
-
-def measure_directions(signals: WorldSignals, cycles: Cycles) -> tuple[Floats, Floats]:
-    jerk = np.gradient(smooth(signals.acc[:, 2], 15))
-    east, north = (np.interp(cycles.end - 0.25, signals.t, smooth(jerk * signals.acc[:, i], 101)) for i in (0, 1))
-    return np.arctan2(north, east), np.full(len(cycles), 0.4)
-
-
-def smooth_directions(
-    signals: WorldSignals, cycles: Cycles, direction: Floats, sigma: Floats, settings: None = None
-) -> tuple[Floats, Floats]:
-    return direction, sigma
+__all__ = [
+    "OffsetFilter",
+    "OffsetSettings",
+    "measure_directions",
+    "plain_pca_directions",
+    "smooth_directions",
+    "step_directions",
+]
 
 
 def step_directions(signals: WorldSignals, cycles: Cycles) -> tuple[Floats, Floats]:
-    if signals.reference == "none":
-        return np.full(len(cycles), np.nan), np.full(len(cycles), np.nan)
+    """Each step's direction and its sigma, with hindsight. NaN where the signals have no yaw."""
     return smooth_directions(signals, cycles, *measure_directions(signals, cycles))

@@ -1,0 +1,52 @@
+"""Step length without calibration: a log-linear law in cadence, bounce, steadiness, turning and height.
+
+Weinberg's fourth root of the bounce fails across placements, since a pocket or a swinging hand adds bounce of its own.
+Cadence is the same wherever the device is, so it leads; bounce only tells when a step is a shuffle.
+"""
+
+import numpy as np
+
+from rpdr.arrays import Floats
+from rpdr.orientation.world import WorldSignals
+from rpdr.steps.cycles import Cycles
+from rpdr.steps.features import describe_repetition
+from rpdr.steps.fitted import fitted
+from rpdr.steps.strides import cut_strides, harmonics, stride_attitudes, turns_and_tilts
+
+REFERENCE_HEIGHT = 1.72  # m
+REFERENCE_CADENCE = 1.8  # steps/s
+CADENCE_RANGE = (1.1, 2.45)  # steps/s; the law was fitted within it, and is held at its ends
+FULL_BOUNCE = 2.0  # m/s² of amplitude; more comes from where the device is carried
+SHARPEST_TURN = 0.6  # rad in a step
+
+_LEAST_BOUNCE = 0.3  # m/s²; keeps the logarithm finite
+
+
+def step_lengths(
+    signals: WorldSignals, cycles: Cycles, height: float | None = None, law: dict | None = None
+) -> tuple[Floats, Floats]:
+    """Each step's length and its sigma, m. `law` replaces the one that evaluation/fitting/length.py fitted."""
+    if len(cycles) == 0:
+        return np.empty(0), np.empty(0)
+    law = law or fitted(__file__)
+    terms = length_terms(signals, cycles, height)
+    length = np.exp(np.sum([weight * terms[name] for name, weight in law["weights"].items()], axis=0))
+    return length, np.hypot(law["relative_sigma"] * length, law["unsteady_sigma"] * terms["unsteadiness"])
+
+
+def length_terms(signals: WorldSignals, cycles: Cycles, height: float | None) -> dict[str, Floats]:
+    """What the logarithm of a step's length is linear in. All but the first are zero for a typical step."""
+    strides = cut_strides(signals, cycles)
+    bounce = np.minimum(np.abs(harmonics(strides.acc)[:, 2, 1]), FULL_BOUNCE)
+    ones, turn = np.ones(len(cycles)), np.zeros(len(cycles))
+    if signals.gyr is not None:
+        turn[1:] = turns_and_tilts(stride_attitudes(signals, cycles))[0] * cycles.joined()
+    return {
+        "constant": ones,
+        "height": ones * np.log((height or REFERENCE_HEIGHT) / REFERENCE_HEIGHT),
+        "height_unknown": ones * (height is None),
+        "cadence": np.log(np.clip(1 / strides.period, *CADENCE_RANGE) / REFERENCE_CADENCE),
+        "bounce": np.log((bounce + _LEAST_BOUNCE) / (FULL_BOUNCE + _LEAST_BOUNCE)),
+        "unsteadiness": 1 - np.maximum(describe_repetition(strides)["bounce_repetition"], 0),
+        "turn": np.minimum(np.abs(turn), SHARPEST_TURN),
+    }
