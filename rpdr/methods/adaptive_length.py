@@ -5,17 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.ndimage import convolve1d, median_filter
-from scipy.signal import find_peaks, firwin
 
-from rpdr.arrays import GRAVITY, Floats, Integers
+from rpdr.arrays import Floats, Integers
 from rpdr.methods.compass import walk_parallel
 from rpdr.methods.constants import DEFAULT_HEIGHT, Constants, fitted
-from rpdr.methods.stretch import Stretch, acceleration_ranges, samples, step_beginnings
+from rpdr.methods.rhythm import highest_peaks, keep_rhythm, step_periods
+from rpdr.methods.stretch import Stretch, acceleration_ranges, samples, without_gravity
 from rpdr.orientation.world import RATE
 from rpdr.recording import Recording
 from rpdr.trajectory import Steps
 
-CADENCE_STEPS = 5  # cadence is the median over this many steps, so that one missed step does not halve it
+USUAL_RANGE_STEPS = 61  # about half a minute
 
 
 def track_adaptive_length(
@@ -25,33 +25,41 @@ def track_adaptive_length(
     chosen = constants or fitted("adaptive-length")
 
     def measure(stretch: Stretch) -> tuple[Integers, Floats]:
-        filtered = hamming_filter(stretch.magnitude, **chosen["filter"])
-        ends = threshold_peaks(filtered, **chosen["peaks"])
-        inputs = np.column_stack([np.full(len(ends), height or DEFAULT_HEIGHT), cadences(ends)])
-        return ends, network(inputs, **chosen["network"]) * unscaled_lengths(filtered, ends, **chosen["formula"])
+        magnitude = stretch.magnitude
+        ends = count_peaks(magnitude, chosen)
+        inputs = np.column_stack([np.full(len(ends), height or DEFAULT_HEIGHT), 1 / step_periods(ends)])
+        return ends, network(inputs, **chosen["network"]) * np.sqrt(relative_ranges(magnitude, ends))  # eq. 3
 
     return walk_parallel(recording, measure)
 
 
-def hamming_filter(magnitude: Floats, *, window: float, cutoff: float) -> Floats:
-    """The low-pass FIR filter of section III, `window` s long and cut off at `cutoff` Hz, centred so as not to lag."""
-    return convolve1d(magnitude, firwin(samples(window) | 1, cutoff, window="hamming", fs=RATE))
+def count_peaks(magnitude: Floats, constants: Constants) -> Integers:
+    """The step detector of section III: the samples at which steps end, given the size of the acceleration."""
+    # Gravity is measured, not assumed: phones read it 0.6 m/s² apart, which is more than a slow step.
+    filtered = hamming_filter(without_gravity(magnitude), **constants["filter"])
+    return keep_rhythm(threshold_peaks(filtered, **constants["peaks"]), filtered, **constants["rhythm"])
+
+
+def hamming_filter(signal: Floats, *, window: float, cutoff: float) -> Floats:
+    """The low-pass FIR filter, `window` s long and cut off at `cutoff` Hz, centred so as not to lag."""
+    size = samples(window) | 1
+    taps = np.hamming(size) * np.sinc(2 * cutoff * (np.arange(size) - size // 2) / RATE)
+    return convolve1d(signal, taps / taps.sum())
 
 
 def threshold_peaks(filtered: Floats, *, above_gravity: float, interval: float) -> Integers:
     """The samples of the peaks that pass eq. 2: more than `above_gravity` m/s² (σ), and `interval` s apart (τ)."""
-    peaks: Integers = find_peaks(filtered, height=GRAVITY + above_gravity, distance=samples(interval))[0]
-    return peaks
+    peaks = highest_peaks(filtered, interval)
+    return peaks[filtered[peaks] > above_gravity]
 
 
-def cadences(ends: Integers) -> Floats:
-    """Steps per second, at each step."""
-    return RATE / median_filter(ends - step_beginnings(ends), CADENCE_STEPS, mode="mirror")
+def relative_ranges(magnitude: Floats, ends: Integers) -> Floats:
+    """Each step's range of acceleration, over the median of the steps around it.
 
-
-def unscaled_lengths(filtered: Floats, ends: Integers, *, exponent: float) -> Floats:
-    """Eq. 3 without its coefficient K: a root of each step's range of acceleration."""
-    return acceleration_ranges(filtered, ends) ** exponent
+    The range tells a walker's short steps from their long ones, but between people it mostly tells how they grip.
+    """
+    ranges = acceleration_ranges(magnitude, ends)
+    return ranges / median_filter(ranges, min(USUAL_RANGE_STEPS, len(ranges) | 1), mode="mirror")
 
 
 def network(
@@ -59,7 +67,7 @@ def network(
 ) -> Floats:
     """A perceptron with one hidden layer of tanh units (eq. 6). inputs: (n, features).
 
-    Each input is held between its `low` and `high`, the range that the fit saw, which maps to -1 and 1.
+    Each input is held between its `low` and `high`, which map to -1 and 1.
     hidden: (features + 1, units) and output: (units + 1,), each with its thresholds last.
     """
     first, second = np.asarray(hidden), np.asarray(output)

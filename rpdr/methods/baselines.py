@@ -6,7 +6,7 @@ from rpdr.arrays import Floats, Integers
 from rpdr.methods import counters
 from rpdr.methods.compass import walk_parallel
 from rpdr.methods.constants import Constants, fitted
-from rpdr.methods.stretch import Stretch, acceleration_ranges, moving_mean
+from rpdr.methods.stretch import Stretch, acceleration_ranges
 from rpdr.recording import Recording
 from rpdr.trajectory import Steps
 
@@ -17,18 +17,18 @@ COUNTERS: dict[str, Callable[..., Integers]] = {
     "cwt": counters.cwt,
     "autocorrelation": counters.autocorrelation,
 }
-RANGE_SMOOTHING = 0.2  # s; without it the range measures the heel strike's ringing
 
 
 def track_baseline(
     recording: Recording, height: float | None = None, *, counter: str, constants: Constants | None = None
 ) -> Steps:
-    """The steps that one of `COUNTERS` finds. It does not use `height`."""
+    """The steps that one of `COUNTERS` finds. Like Weinberg, it does not use `height`."""
     chosen = constants or fitted(counter)
 
     def measure(stretch: Stretch) -> tuple[Integers, Floats]:
         magnitude = stretch.magnitude
         ends = COUNTERS[counter](magnitude, **chosen["counter"])
+        ends = ends[counters.is_walking(magnitude, **chosen["gate"])[ends]]
         return ends, weinberg_lengths(magnitude, ends, **chosen["weinberg"])
 
     return walk_parallel(recording, measure)
@@ -36,4 +36,4 @@ def track_baseline(
 
 def weinberg_lengths(magnitude: Floats, ends: Integers, *, coefficient: float) -> Floats:
     """Metres per step: `coefficient` times the fourth root of its range of acceleration in m/s²."""
-    return coefficient * acceleration_ranges(moving_mean(magnitude, RANGE_SMOOTHING), ends) ** 0.25
+    return coefficient * acceleration_ranges(magnitude, ends) ** 0.25

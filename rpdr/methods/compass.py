@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rpdr.arrays import Floats, Integers, Vectors
+from rpdr.arrays import Floats, Integers, Vectors, wrap_angle
 from rpdr.methods.stretch import Stretch, make_steps, walk_stretches
 from rpdr.orientation import estimate_attitude
 from rpdr.orientation.world import rotate
@@ -21,9 +21,14 @@ def dot(a: Vectors, b: Vectors) -> Floats:
     return np.einsum("ij,ij->i", a, b)
 
 
+def norm(vectors: Vectors) -> Floats:
+    """Row by row."""
+    return np.sqrt(dot(vectors, vectors))
+
+
 def unit(vectors: Vectors) -> Vectors:
     """Each vector at length 1. Zero stays zero."""
-    return vectors / np.maximum(np.sqrt(dot(vectors, vectors)), 1e-12)[:, None]
+    return vectors / np.maximum(norm(vectors), 1e-12)[:, None]
 
 
 def forward_axis(up: Vectors) -> Vectors:
@@ -32,12 +37,12 @@ def forward_axis(up: Vectors) -> Vectors:
 
 
 def compass_direction(vectors: Vectors, up: Vectors, mag: Vectors) -> Floats:
-    """Where vectors in device axes point, rad anticlockwise from magnetic east.
+    """Where vectors in device axes point, rad anticlockwise from magnetic east. NaN where `mag` reads nothing.
 
     Tilt compensation (Chen 2009, eq. 6.7 to 6.9; Yang 2015, eq. 4.3.2.2) by cross products, which hold at any pitch.
     """
     east = np.cross(mag, up)
-    return np.arctan2(dot(vectors, np.cross(up, east)), dot(vectors, east))
+    return np.where(east.any(axis=1), np.arctan2(dot(vectors, np.cross(up, east)), dot(vectors, east)), np.nan)
 
 
 def parallel_directions(quaternion: Floats) -> Floats:
@@ -66,7 +71,13 @@ def walk_parallel(recording: Recording, measure: Callable[[Stretch], tuple[Integ
 
 def walk_by_compass(recording: Recording, walk: Callable[[Stretch], Steps], method: str) -> Steps:
     """Run a method whose only source of north is the magnetometer, and say so if there is none."""
-    if recording.mag is not None:
-        return walk_stretches(recording, walk, "magnetic")
-    warning = f"The {method} method needs a magnetometer for its heading; auto can also use a gyroscope alone."
-    return replace(walk_stretches(recording, walk, "none"), warnings=(warning,))
+    steps = walk_stretches(recording, walk, "magnetic")
+    known = np.isfinite(steps.direction)
+    if recording.mag is None or (len(steps) and not known.any()):
+        warning = f"there is no heading: {method} needs a magnetometer; record one, or use auto with a gyroscope"
+        return replace(steps, reference="none", warnings=(warning,))
+    if known.all():
+        return steps
+    bridged = np.interp(steps.t, steps.t[known], np.unwrap(steps.direction[known]))
+    warning = f"the magnetometer read nothing during {(~known).sum()} steps, whose heading is interpolated"
+    return replace(steps, direction=wrap_angle(bridged), warnings=(warning,))

@@ -3,23 +3,26 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import convolve1d
-from scipy.signal import lfilter
+from numpy.typing import NDArray
 
 from rpdr import geo
-from rpdr.arrays import Floats, Points
-from rpdr.methods.adaptive_length import hamming_filter, threshold_peaks
+from rpdr.arrays import Floats, compiled
+from rpdr.methods.adaptive_length import count_peaks
 from rpdr.methods.compass import compass_direction, dot, forward_axis, unit, walk_by_compass
 from rpdr.methods.constants import DEFAULT_HEIGHT, Constants, fitted
-from rpdr.methods.stretch import Stretch, make_steps, moving_mean
+from rpdr.methods.stretch import LONGEST_STEP, Stretch, make_steps, moving_mean
 from rpdr.orientation.world import RATE
 from rpdr.recording import Fixes, Recording
 from rpdr.trajectory import Steps
 
+Complex = NDArray[np.complex128]  # east + i north
+
 GPS_WEIGHT = 0.8  # α_p of eq. 6.2.4
 GPS_INTERVAL = 2.0  # s between the fixes that the paper chose this weight for (section 6.1)
-WORST_ACCURACY = 20.0  # m; a vaguer fix is dropped, unless the recording has few better
-SMOOTHING = np.array([1, 4, 6, 4, 1]) / 16  # eq. 4.1.1.1 with α = 0.5, four times over
+WORST_ACCURACY = 20.0  # m; a vaguer fix is dropped, unless most are
+LONGEST_PULL = 10.0  # m in one step; more is a ride or a false fix
+
+NO_FIXES = "compass-gps has no GPS fixes from the time of the recording, so this is dead reckoning alone"
 
 
 def track_compass_gps(
@@ -33,29 +36,35 @@ def track_compass_gps(
 
     Without `start` they begin at `estimate_start(recording)`. Without fixes they are the pedometer's own.
     """
-    steps = pedometer(recording, height, constants)
-    fixes = usable_fixes(recording)
-    if fixes is None or steps.reference == "none" or len(steps) == 0:
+    steps, fixes = pedometer(recording, height, constants), usable_fixes(recording)
+    if steps.reference == "none" or len(steps) == 0:
         return steps
     start = start or estimate_start(recording)
-    assert start is not None
-    declination = geo.declination(start, recording.epoch)
-    reckoned = _path(steps, declination)
-    misses = geo.to_metres(fixes.lon, fixes.lat, start) - _position_at(fixes.t, steps.t, reckoned)
-    pull = np.vstack([[0.0, 0.0], blend_fixes(fixes.t, misses)])[np.searchsorted(fixes.t, steps.t, side="right")]
-    blended = reckoned + convolve1d(pull, SMOOTHING, axis=0, mode="nearest")  # the last filter of section 6.3
-    east, north = np.diff(blended, axis=0, prepend=0.0).T
-    # Steps are handed on from magnetic north, and whoever places them takes the declination off again.
-    return replace(steps, length=np.hypot(east, north), direction=np.arctan2(north, east) + declination)
+    if fixes is None or start is None:
+        return replace(steps, warnings=(*steps.warnings, NO_FIXES))
+    taken = _steps_taken(steps, fixes.t)
+    reckoned, to_magnetic = _path(steps), _to_magnetic(start, recording)
+    observed = geo.to_metres(fixes.lon, fixes.lat, start) @ np.array([1, 1j]) * to_magnetic
+    misses = observed - np.interp(taken, np.arange(len(reckoned)), reckoned)
+    # The weight follows the wait, so that the path does not depend on how often the receiver reports.
+    kept = (1 - GPS_WEIGHT) ** (np.diff(fixes.t, prepend=fixes.t[0] - GPS_INTERVAL) / GPS_INTERVAL)
+    # Each fix's pull is shared by the steps since the one before, so that the path does not jump after an outage.
+    pull = np.interp(np.arange(1, len(reckoned)), np.r_[0, taken], np.r_[0, complementary_filter(misses, kept)])
+    moves = np.diff(reckoned[1:] + pull, prepend=0)
+    blended = replace(steps, length=np.abs(moves), direction=np.angle(moves))
+    if blended.length.max() <= LONGEST_PULL:
+        return blended
+    leap = f"GPS moves the track {blended.length.max():.0f} m in one step; auto rejects fixes that steps cannot explain"
+    return replace(blended, warnings=(*steps.warnings, leap))
 
 
 def pedometer(recording: Recording, height: float | None = None, constants: Constants | None = None) -> Steps:
     """Dead reckoning alone (chapter 5): counted peaks, one step size, the blended heading."""
     chosen = constants or fitted("compass-gps")
-    size = chosen["step"]["metres"] * (height or DEFAULT_HEIGHT) / DEFAULT_HEIGHT
+    size = chosen["step"]["share_of_height"] * (height or DEFAULT_HEIGHT)
 
     def walk(stretch: Stretch) -> Steps:
-        ends = threshold_peaks(hamming_filter(stretch.magnitude, **chosen["filter"]), **chosen["peaks"])
+        ends = count_peaks(stretch.magnitude, chosen)
         return make_steps(stretch.t, ends, np.full(len(ends), size), blend_heading(stretch, **chosen["heading"]))
 
     return walk_by_compass(recording, walk, "compass-gps")
@@ -74,27 +83,33 @@ def blend_heading(stretch: Stretch, *, tilt_window: float, time_constant: float)
         return compass
     turned = np.cumsum(dot(stretch.gyr, up)) / RATE
     # The filter runs on the unit vector of their difference, so that passing 360° does it no harm.
-    offset = lfilter([1.0], [1.0, -np.exp(-1 / (RATE * time_constant))], np.exp(1j * (compass - turned)))
-    return turned + np.angle(offset)
+    difference = np.nan_to_num(np.exp(1j * (compass - turned)))
+    offset = complementary_filter(difference, np.full(len(turned), np.exp(-1 / (RATE * time_constant))))
+    return np.where(offset == 0, np.nan, turned + np.angle(offset))
 
 
-def blend_fixes(t: Floats, misses: Points) -> Points:
-    """Eq. 6.2.4: how far the blend lies from dead reckoning after each fix, given how far each fix lies from it."""
-    # The weight follows the wait, so that the path does not depend on how often the receiver reports.
-    kept = (1 - GPS_WEIGHT) ** (np.diff(t, prepend=t[0] - GPS_INTERVAL) / GPS_INTERVAL)
-    pulls, pull = np.empty_like(misses), np.zeros(2)
-    for i, miss in enumerate(misses):
-        pulls[i] = pull = kept[i] * pull + (1 - kept[i]) * miss
-    return pulls
+@compiled
+def complementary_filter(observed: Complex, kept: Floats) -> Complex:
+    """Eq. 6.2.2 and 6.2.4, on the offset from dead reckoning: each observation leaves `kept` of the offset so far."""
+    blended = np.empty_like(observed)
+    offset = 0j
+    for i in range(len(observed)):
+        offset = kept[i] * offset + (1 - kept[i]) * observed[i]
+        blended[i] = offset
+    return blended
 
 
 def usable_fixes(recording: Recording) -> Fixes | None:
-    """The recording's fixes in order of time, without the vague ones that a receiver gives as it starts."""
+    """The fixes from the time of the recording, in order, without the vague ones that a receiver starts with."""
     fixes = recording.fixes
-    if fixes is None or len(fixes.t) == 0:
+    if fixes is None or len(recording.t) == 0:
         return None
     order = np.argsort(fixes.t, kind="stable")
-    good = order[~(fixes.accuracy[order] > max(WORST_ACCURACY, float(np.median(fixes.accuracy))))]
+    order = order[np.abs(fixes.t[order] - fixes.t[order].clip(recording.t[0], recording.t[-1])) <= GPS_INTERVAL]
+    if len(order) == 0:
+        return None
+    accuracy = fixes.accuracy[order]
+    good = order[~(accuracy > max(WORST_ACCURACY, float(np.median(accuracy))))]
     return Fixes(fixes.t[good], fixes.lon[good], fixes.lat[good], fixes.accuracy[good])
 
 
@@ -103,19 +118,28 @@ def estimate_start(recording: Recording) -> tuple[float, float] | None:
     fixes = usable_fixes(recording)
     if fixes is None:
         return None
-    first = float(fixes.lon[0]), float(fixes.lat[0])
-    steps = pedometer(recording)
+    first, steps = (float(fixes.lon[0]), float(fixes.lat[0])), pedometer(recording)
     if steps.reference == "none" or len(steps) == 0:
         return first
-    walked = _position_at(fixes.t[:1], steps.t, _path(steps, geo.declination(first, recording.epoch)))
-    lon, lat = geo.to_lonlat(-walked, first)
+    walked = np.interp(_steps_taken(steps, fixes.t[:1]), np.arange(len(steps) + 1), _path(steps))
+    back = -walked / _to_magnetic(first, recording)
+    lon, lat = geo.to_lonlat(np.column_stack([back.real, back.imag]), first)
     return float(lon[0]), float(lat[0])
 
 
-def _path(steps: Steps, declination: float) -> Points:
-    """Metres true east and north after each step."""
-    return np.cumsum(replace(steps, direction=steps.direction - declination).displacement, axis=0)
+def _path(steps: Steps) -> Complex:
+    """Metres magnetic east and north, at the start and after each step."""
+    return np.r_[0, np.cumsum(steps.length * np.exp(1j * steps.direction))]
 
 
-def _position_at(times: Floats, step_times: Floats, path: Points) -> Points:
-    return np.column_stack([np.interp(times, step_times, axis, left=0.0) for axis in path.T])
+def _steps_taken(steps: Steps, times: Floats) -> Floats:
+    """How many steps lie behind the walker at each time, with the fraction of the one under way."""
+    under_way = np.searchsorted(steps.t, times).clip(max=len(steps) - 1)
+    duration = np.diff(steps.t, prepend=-np.inf).clip(max=LONGEST_STEP)[under_way]
+    return under_way + np.clip(1 - (steps.t[under_way] - times) / duration, 0, 1)
+
+
+def _to_magnetic(place: tuple[float, float], recording: Recording) -> complex:
+    """The turn from true bearings to magnetic ones. Whoever places the steps turns them back."""
+    when = None if recording.epoch is None else recording.epoch + recording.t[0]
+    return complex(np.exp(1j * geo.declination(place, when)))

@@ -1,4 +1,4 @@
-"""The methods' fitted constants, which `evaluation/fit_methods.py` writes to `fitted.json`."""
+"""The methods' fitted constants, which the scripts in `evaluation/fitting` write to `fitted.json`."""
 
 import json
 from collections.abc import Mapping
@@ -9,7 +9,7 @@ from typing import Any
 # One method's constants by stage. A stage's entries are the keyword arguments of its function, which gives their units.
 Constants = Mapping[str, Mapping[str, Any]]
 
-DEFAULT_HEIGHT = 1.75  # m, for a walker whose height is not given
+DEFAULT_HEIGHT = 1.72  # m, for a walker whose height is not given
 
 
 @cache

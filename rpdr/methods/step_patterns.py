@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.ndimage import maximum_filter1d
 
 from rpdr.arrays import GRAVITY, Floats, Integers, Vectors
-from rpdr.methods.compass import dot, unit
+from rpdr.methods.compass import dot, norm, unit
+from rpdr.methods.rhythm import highest_peaks
 from rpdr.methods.stretch import moving_mean, samples
 from rpdr.orientation.world import RATE
 
@@ -42,7 +42,7 @@ def decompose(acc: Vectors, *, window: float, tolerance: float, smoothing: float
     smoothing: s over which the samples are first averaged, against the ringing of heel strikes.
     """
     acc = moving_mean(moving_mean(acc, smoothing), smoothing)
-    calm = np.abs(np.sqrt(dot(acc, acc)) - GRAVITY) < tolerance
+    calm = np.abs(norm(acc) - GRAVITY) < tolerance
     weight = np.where(calm, 1.0, 1e-4)[:, None]  # where no sample is calm, this leaves the plain mean
     gravity = moving_mean(weight * acc, window) / moving_mean(weight, window)
     up = unit(gravity)
@@ -53,11 +53,11 @@ def decompose(acc: Vectors, *, window: float, tolerance: float, smoothing: float
 def find_patterns(parts: Decomposition, *, inner: float, outer: float) -> Patterns:
     """The double sliding window (section 4.3): a peak of the `inner` s, between the troughs of the `outer` s."""
     vertical, half = parts.vertical, samples(outer / 2)
-    peak = np.flatnonzero(vertical == maximum_filter1d(vertical, samples(inner) | 1))
+    peak = highest_peaks(vertical, inner / 2)
     windows = sliding_window_view(np.pad(vertical, half, constant_values=np.inf), 2 * half + 1)[peak]
     left, right = windows[:, : half + 1].argmin(axis=1), half + windows[:, half:].argmin(axis=1)
     begin, end = peak - half + left, peak - half + right
-    swept = np.cumsum(np.sqrt(dot(parts.horizontal, parts.horizontal))) / RATE
+    swept = np.cumsum(norm(parts.horizontal)) / RATE
     return Patterns(
         peak,
         end,

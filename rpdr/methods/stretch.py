@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from rpdr.arrays import Floats, Integers, Vectors
 from rpdr.orientation.world import RATE, resample
@@ -12,6 +13,8 @@ from rpdr.trajectory import Steps, YawReference
 
 LONGEST_STEP = 1.0  # s; what lies further before a step's end belongs to a pause
 SHORTEST_STRETCH = 1.0  # s; less is too little to filter
+GRAVITY_WINDOW = 2.0  # s, whose mean stands for gravity
+RANGE_SMOOTHING = 0.2  # s; without it a step's range of acceleration measures the heel strike's ringing
 # These methods estimate no uncertainty of their own, so each step carries a nominal one.
 LENGTH_SIGMA = 0.15  # of the length
 DIRECTION_SIGMA = np.radians(20.0)
@@ -51,9 +54,12 @@ def samples(seconds: float) -> int:
 
 def moving_mean(values: Floats, seconds: float) -> Floats:
     """The centred mean along the first axis. The ends are mirrored."""
-    from scipy.ndimage import uniform_filter1d
-
     return uniform_filter1d(values, samples(seconds) | 1, axis=0)
+
+
+def without_gravity(magnitude: Floats) -> Floats:
+    """The size of the acceleration less its own slow mean, m/s²."""
+    return magnitude - moving_mean(moving_mean(magnitude, GRAVITY_WINDOW), GRAVITY_WINDOW)
 
 
 def step_beginnings(ends: Integers) -> Integers:
@@ -69,7 +75,8 @@ def over_steps(operation: np.ufunc, values: Floats, ends: Integers) -> Floats:
 
 def acceleration_ranges(magnitude: Floats, ends: Integers) -> Floats:
     """Each step's highest acceleration minus its lowest, m/s²."""
-    return over_steps(np.maximum, magnitude, ends) - over_steps(np.minimum, magnitude, ends)
+    smooth = moving_mean(magnitude, RANGE_SMOOTHING)
+    return over_steps(np.maximum, smooth, ends) - over_steps(np.minimum, smooth, ends)
 
 
 def make_steps(t: Floats, ends: Integers, length: Floats, direction: Floats | None) -> Steps:

@@ -1,0 +1,1 @@
+"""The scripts that fitted the constants, one per topic."""
