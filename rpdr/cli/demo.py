@@ -13,19 +13,26 @@ def command(
 ) -> None:
     """Track a simulated walk through a sample office, and leave its files to learn from."""
     from rpdr.api import track
+    from rpdr.floorplan import load_floorplan
     from rpdr.scoring import evaluate
-    from rpdr.simulation.demo import START, write_inputs
+    from rpdr.simulation.demo import START, add_captions, write_inputs
     from rpdr.simulation.folder import demo_folder
     from rpdr.writers import plot_track
+    from rpdr.writers.picture import save_figure
 
-    print("A simulated walk through an office: phone in the hand, then in a pocket, then standing and shaking it.")
-    print("Tracking it (the first run compiles, and takes longer)...", flush=True)
+    print(
+        "A simulated walk through an office: phone in the hand, then in a pocket, then standing and shaking it.",
+        flush=True,
+    )
     with demo_folder(out) as draft:
         steps = write_inputs(draft)
-        walked = track(draft / "walk.csv", draft / "office.geojson", START)
+        office = load_floorplan(draft / "office.geojson")
+        walked = track(draft / "walk.csv", office, START)
         score = evaluate(walked, draft / "truth.csv")
         walked.save(draft / "track.csv")
-        plot_track(walked, draft / "track.png", score.truth)
+        figure = plot_track(walked, truth=score.truth)
+        add_captions(figure, office)
+        save_figure(figure, draft / "track.png")
 
     walk, plan, truth = (shlex.quote(str(out / name)) for name in ("walk.csv", "office.geojson", "truth.csv"))
     options = f"--floorplan {plan} --start {START[0]},{START[1]}"

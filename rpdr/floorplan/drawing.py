@@ -24,7 +24,13 @@ COLOURS = {
 _EDGE = "#b4bcc9"
 _NAMED = (Cell.ROOM, Cell.STAIRS, Cell.LIFT)
 _FONT_SIZE, _LETTER_WIDTH = 7.0, 0.6  # points, and a letter's share of that
-_NAME_STYLE: dict[str, Any] = {"size": _FONT_SIZE, "color": "#7c8698", "zorder": 4, "clip_on": True, "parse_math": False}
+_NAME_STYLE: dict[str, Any] = {
+    "size": _FONT_SIZE,
+    "color": "#7c8698",
+    "zorder": 4,
+    "clip_on": True,
+    "parse_math": False,
+}
 _LAST_LETTER = "\u052f"  # Matplotlib's own font has Latin, Greek and Cyrillic
 
 

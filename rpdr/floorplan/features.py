@@ -24,6 +24,7 @@ _NAME_LENGTH = 60  # characters
 class Feature:
     label: str  # how messages name it
     name: str  # its own name, or ""
+    file: str
     id: str
     layer: str  # its IMDF feature type, or else the name of its file
     properties: dict[str, Any]  # keys in lower case
@@ -59,7 +60,7 @@ def read_features(document: Document, prefix: str, findings: Findings) -> list[F
             findings.ignored["no geometry"] += 1
             findings.repaired("features with no geometry were skipped", label)
         identity, layer = members.get("id", properties.get("id")), members.get("feature_type", document.stem)
-        features += [Feature(label, name, str(identity), str(layer), properties, part) for part in parts]
+        features += [Feature(label, name, source, str(identity), str(layer), properties, part) for part in parts]
         vertices += sum(map(shapely.get_num_coordinates, parts))
         check_count(vertices, MAX_VERTICES, "vertices", source)
     return features

@@ -26,6 +26,7 @@ from rpdr.floorplan.vocabulary import Role
 HAIRLINE = 0.3  # m: narrower gaps between spaces are slips of the pen
 SMALLEST_ROOM = 2.0  # m²: anything less that is walled in is a duct or a cavity
 _SMALLEST_SPACE = 0.05  # m²
+_ALONG_AN_EDGE = np.linspace(0.05, 0.95, 7)  # where a wall is looked for
 
 # Where shapes overlap, the earlier role has the floor; among equals, the smaller shape.
 _KINDS: dict[Role | None, Cell] = {
@@ -61,7 +62,7 @@ def lay_out(shapes: Sequence[Shape], findings: Findings) -> Layout:
     )
     walls = barriers = walls_of(shapes)
     kinds = [_KINDS[area.role] for area in areas]
-    if not _walls_are_drawn(areas, walls):
+    if not _walls_are_drawn(areas, doors, walls):
         walls = barriers = close_gaps(union([walls, *_imply_walls(areas, kinds, doors, findings)]), HAIRLINE)
         if doors:  # such plans often leave a blank where the wall is, which a door must bridge
             covered = union(area.geometry for area in areas)
@@ -71,7 +72,7 @@ def lay_out(shapes: Sequence[Shape], findings: Findings) -> Layout:
     voids = union(shape.geometry for shape in shapes if shape.role is Role.VOID)
     outlines = [shape.geometry for shape in shapes if shape.role is Role.OUTLINE]
     drawn = union([*(area.geometry for area in areas), *gaps, walls])
-    floor = close_gaps(union([drawn, *outlines]), HAIRLINE).difference(voids)
+    floor = close_gaps(union([drawn, *outlines]) if outlines else drawn, HAIRLINE).difference(voids)
     walls = walls.difference(union(gaps))
 
     spaces = [Space(Cell.DOOR, door.name, gap) for door, gap in zip(doors, gaps, strict=True)]
@@ -86,14 +87,15 @@ def lay_out(shapes: Sequence[Shape], findings: Findings) -> Layout:
     )
 
 
-def _walls_are_drawn(areas: Sequence[Shape], walls: BaseGeometry) -> bool:
-    """Whether walls run along most of the rooms' edges. If so, an edge without one is open."""
-    edges = [area.geometry.exterior for area in areas if area.role is Role.ROOM]
-    if walls.is_empty or not edges:
+def _walls_are_drawn(areas: Sequence[Shape], doors: Sequence[Shape], walls: BaseGeometry) -> bool:
+    """Whether walls run along most of the rooms' edges and beside most doors. If so, an edge without one is open."""
+    edges = geometries(area.geometry.exterior for area in areas if area.role is Role.ROOM)
+    if walls.is_empty or not len(edges):
         return not walls.is_empty
-    probes = shapely.line_interpolate_point(geometries(edges)[:, None], np.linspace(0.05, 0.95, 7), normalized=True)
+    probes = shapely.line_interpolate_point(edges[:, None], _ALONG_AN_EDGE, normalized=True)
     shapely.prepare(walls)
-    return bool(shapely.dwithin(walls, probes, HAIRLINE).mean() > 0.5)
+    hung = shapely.dwithin(walls, geometries(door.geometry for door in doors), DOOR_REACH)
+    return bool(shapely.dwithin(walls, probes, HAIRLINE).mean() > 0.5 and 2 * hung.sum() >= len(doors))
 
 
 def _imply_walls(

@@ -31,6 +31,7 @@ def interpret(
     """local, given_levels: for each feature, its geometry in metres and the level that the user gave its file."""
     _check_properties(features, source, options)
     role_of, levels_of = choose_reading(features, options, findings), _level_reading(features, source, options)
+    _check_given_levels(features, given_levels)
     roles = _walls_of_cad(features, [role_of(feature) for feature in features], findings)
     valid = shapely.is_valid(local)
     for feature, role, geometry, sound, given in zip(features, roles, local, valid, given_levels, strict=True):
@@ -39,7 +40,7 @@ def interpret(
             continue
         levels = levels_of(feature) if given is None else (given,)
         for part in [geometry] if sound else _repaired(geometry, role, feature.label, findings):
-            yield Shape(role, part.simplify(_PRECISION), levels, feature.name, feature.label)
+            yield Shape(role, _simplified(part), levels, feature.name, feature.label, feature.file)
 
 
 def _walls_of_cad(features: Sequence[Feature], roles: list[Role | None], findings: Findings) -> list[Role | None]:
@@ -61,6 +62,15 @@ def _check_properties(features: Sequence[Feature], source: str, options: PlanOpt
         if key is not None and not any(key.strip().lower() in feature.properties for feature in features):
             found = some([key for feature in features for key in feature.properties], 12) or "none"
             raise OptionError(f"{source}: no feature has the {option} {key!r}; its properties are: {found}")
+
+
+def _check_given_levels(features: Sequence[Feature], given_levels: Sequence[int | None]) -> None:
+    """Giving a level to a file of several would press them into one."""
+    seen: dict[str, tuple[int, ...]] = {}
+    for feature, given in zip(features, given_levels, strict=True):
+        own = given is not None and parse_levels(feature.properties.get("level"))
+        if own and len(own) == 1 and seen.setdefault(f"{feature.file} {given}", own) != own:
+            raise OptionError(f"{feature.file}: it has several levels of its own; give it without the level {given}")
 
 
 def _level_reading(
@@ -114,3 +124,9 @@ def _repaired(geometry: BaseGeometry, role: Role | None, label: str, findings: F
         if geometry.geom_type == "Polygon":
             findings.repaired("polygons with no area were skipped", label)
     return parts
+
+
+def _simplified(geometry: BaseGeometry) -> BaseGeometry:
+    """The quick way to simplify can split a shape or erase it; such a shape keeps its detail."""
+    simple = geometry.simplify(_PRECISION, preserve_topology=False)
+    return simple if simple.geom_type == geometry.geom_type and simple.length > 0 and simple.is_valid else geometry

@@ -78,10 +78,11 @@ def _paint(image: Integers | Flags, canvas: Canvas, areas: Geometries, values: I
     edge, offset = _count_up(last - first)
     a, b, owner, row = a[edge], b[edge], owner[edge], first[edge] + offset
     x = a[:, 0] + (row + 0.5 - a[:, 1]) / (b[:, 1] - a[:, 1]) * (b[:, 0] - a[:, 0])
-    order = np.lexsort((x, row, owner))  # along a row, crossings alternate between entering and leaving
-    crossings = (row * canvas.shape[1] + np.ceil(x - 0.5).astype(int))[order].reshape(-1, 2)
+    # In each polygon's rows, crossings alternate between entering and leaving.
+    keys = np.sort(owner * image.size + row * canvas.shape[1] + np.ceil(x - 0.5).astype(int))
+    owners, crossings = np.divmod(keys.reshape(-1, 2), image.size)
     flat = image.reshape(-1)
-    for (begin, end), value in zip(crossings.tolist(), values[owner[order][::2]].tolist(), strict=True):
+    for begin, end, value in zip(*crossings.T.tolist(), values[owners[:, 0]].tolist(), strict=True):
         flat[begin:end] = value
 
 

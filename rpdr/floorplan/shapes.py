@@ -25,6 +25,7 @@ class Shape:
     levels: tuple[int, ...] = ()  # empty where the plan does not say
     name: str = ""
     label: str = ""  # how messages name it
+    file: str = ""
 
     @cached_property
     def dimension(self) -> int:

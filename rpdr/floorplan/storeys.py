@@ -15,6 +15,7 @@ from rpdr.floorplan.shapes import Shape, geometries
 from rpdr.floorplan.vocabulary import Role
 
 _LINKS = (Role.STAIRS, Role.LIFT, Role.DOOR)
+_STACKED = 0.1  # the share of areas that may lie in a like one from another file
 
 _NUMBER = r"[-+]?\d{1,6}(?:\.\d{1,6})?"
 _GROUND = re.compile(r"(g|gf|eg|rdc|pb|ground( floor)?|erdgeschoss)")
@@ -58,6 +59,7 @@ def sort_by_level(shapes: Sequence[Shape], source: str, findings: Findings) -> d
             levels[number].append(shape)
     _place_unstated([shape for shape in shapes if not shape.levels], levels, findings)
     check_size(levels, source)
+    _warn_of_stacked_files([shape for shape in shapes if not shape.levels and shape.dimension == 2], findings)
     return levels
 
 
@@ -87,3 +89,14 @@ def _edges(shapes: Sequence[Shape]) -> shapely.STRtree:
     """What a door can be in."""
     walled = (shape for shape in shapes if shape.role not in (Role.CORRIDOR, Role.ROUTE, Role.DOOR))
     return shapely.STRtree(geometries(s.geometry.boundary if s.dimension == 2 else s.geometry for s in walled))
+
+
+def _warn_of_stacked_files(areas: Sequence[Shape], findings: Findings) -> None:
+    """Two files whose like areas lie on one another are probably two levels."""
+    if len({area.file for area in areas}) < 2:
+        return
+    shapes = geometries(area.geometry for area in areas)
+    pairs = shapely.STRtree(shapes).query(shapely.point_on_surface(shapes), "within").T
+    covered = {i for i, j in pairs if areas[i].file != areas[j].file and areas[i].role is areas[j].role}
+    if len(covered) > _STACKED * len(areas):
+        findings.warnings.append("files with no level lie on one another; if they are levels, give each as LEVEL=PATH")

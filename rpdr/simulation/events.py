@@ -1,4 +1,7 @@
-"""What a simulated walker does besides walking. `at` is metres along the route, measured on the level."""
+"""What a simulated walker does besides walking.
+
+`at` is metres along the route, measured on the level. An event beyond the end of the route happens at its end.
+"""
 
 from dataclasses import dataclass
 

@@ -80,7 +80,7 @@ def _handling(t: Floats, beats: Beats, placement: str, events: Sequence[Event]) 
     """How much the phone is in each placement, and its rotation in the walker's frame."""
     names, poses, times = [placement], [_pose(placement)], [-np.inf]
     for event in sorted((event for event in events if isinstance(event, Carry | Turn)), key=lambda event: event.at):
-        reached = beats.t[min(np.searchsorted(beats.along, event.at), len(beats.t) - 1)]
+        reached = beats.t[np.searchsorted(beats.along[:-1], event.at)]
         times.append(max(reached, times[-1] + _HANDLING))
         if isinstance(event, Carry):
             names.append(event.placement)
@@ -91,7 +91,8 @@ def _handling(t: Floats, beats: Beats, placement: str, events: Sequence[Event]) 
     if len(poses) == 1:
         return {placement: np.ones(len(t))}, poses[0]
     order = np.arange(len(poses))
-    progress = _smooth(sum(np.clip((t - time) / _HANDLING, 0, 1) for time in times[1:]), t, _ONSET).clip(0, order[-1])
+    ramps = np.interp(t, np.add.outer(times[1:], [0, _HANDLING]).ravel(), order.repeat(2)[1:-1])
+    progress = _smooth(ramps, t, _ONSET).clip(0, order[-1])
     shares = {name: np.interp(progress, order, np.equal(names, name)) for name in sorted(set(names))}
     return shares, Slerp(order, Rotation.concatenate(poses))(progress)
 

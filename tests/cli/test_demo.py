@@ -24,6 +24,7 @@ def test_the_demo_tracks_its_walk_and_its_suggestions_run(tmp_path, monkeypatch)
         load_track(folder / "track.csv"),
         pl.read_csv(folder / "truth.csv"),
     )
+    assert not plan.warnings
     true = plan.frame.to_local(truth.select("lon", "lat").to_numpy())
     assert plan.levels[0].walkable.contains(shapely.LineString(true))
     found = geo.to_metres(track.lon, track.lat, plan.frame.origin)

@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 import shapely
@@ -64,7 +66,13 @@ def test_a_walled_room_with_no_door_opens_to_the_corridor_alone():
 
 def test_the_floor_between_walled_rooms_is_a_corridor():
     outer = feature(LineString(box(0, 0, 10, 6).exterior), "wall")
-    assert way(load_floorplan(collection(*two_rooms()[1:], outer)), (2, 4), (8, 4))[2] == "open"
+    assert way(load_floorplan(collection(*two_rooms()[1:], outer)), (2, 4), (8, 4)) == [
+        "room",
+        "door",
+        "open",
+        "door",
+        "room",
+    ]
 
 
 def test_a_room_far_from_the_rest_is_unreachable():
@@ -109,3 +117,11 @@ def test_the_raster_agrees_with_shapely(corners):
     )
     assert (level.grid.cells[shapely.contains_xy(shop.buffer(-1e-6), x, y)] == Cell.UNLIKELY).all()
     assert (level.grid.cells[~shapely.contains_xy(shop.buffer(0.7), x, y)] != Cell.UNLIKELY).all()
+
+
+def test_levels_are_never_merged_silently(tmp_path):
+    for name in ("ground", "first"):
+        (tmp_path / f"{name}.geojson").write_text(json.dumps(collection(*two_rooms())))
+    assert warned(load_floorplan(tmp_path), "LEVEL=PATH")
+    with pytest.raises(OptionError, match="several levels"):
+        load_floorplan({0: collection(*two_rooms(level=0), *two_rooms(level=1))})
