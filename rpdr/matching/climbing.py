@@ -31,11 +31,13 @@ def climb(cloud: Cloud, spent: Floats, noise: Cloud, move: Move, terrain: Terrai
     measured, spread = not math.isnan(move.rise), _STOREY_SPREAD[int(terrain.surveyed)]
     for i in range(len(spent)):
         level, x, y = int(cloud[LEVEL, i]), cloud[X, i] - terrain.west, cloud[Y, i] - terrain.south
-        row, column = index(y / terrain.size, ground.shape[1]), index(x / terrain.size, ground.shape[2])
         near = index(y / FIELD_SIZE, fields.shape[1]), index(x / FIELD_SIZE, fields.shape[2])
         away, height = fields[level, near[0], near[1], TO_CONNECTOR], float(cloud[HEIGHT, i])
         if away > AT_CONNECTOR:
             cloud[CLIMB, i], cloud[TREAD, i] = noise[0, i], noise[1, i]
+            if height == 0 and not abs(move.rise) > 0:
+                continue
+        row, column = index(y / terrain.size, ground.shape[1]), index(x / terrain.size, ground.shape[2])
         on_stairs = away == 0 and ground[level, row, column, KIND] == STAIRS and cloud[TREAD, i] < _ON_RAMP
         if on_stairs:
             cloud[LENGTH, i] = min(cloud[LENGTH, i], TREAD_DEPTH * math.exp(_TREAD_SPREAD * cloud[TREAD, i]))

@@ -51,7 +51,7 @@ def _accumulate(choices: Floats, levels: Integers, ground: Ground, costs: Floats
                 u, v = choices[k - 1, i, 0], choices[k - 1, i, 1]
                 du, dv = choices[k, j, 0] - u, choices[k, j, 1] - v
                 cost = costs[k - 1, i] + _JUMPINESS * math.sqrt(du * du + dv * dv) * (i + j > 0)
-                if cost < best and levels[k] == levels[k - 1] and breaches(ground, levels[k], u, v, du, dv):
+                if cost < best and levels[k] == levels[k - 1] and breaches(ground, levels[k], u, v, du, dv) > 0:
                     cost += _CUT
                 if cost < best:
                     best, before[k, j] = cost, i

@@ -13,6 +13,7 @@ from rpdr.matching.terrain import KIND, STRAIGHT, Ground
 
 OUTSIDE, WALL, DOOR, UNLIKELY = int(Cell.OUTSIDE), int(Cell.WALL), int(Cell.DOOR), int(Cell.UNLIKELY)
 STAIRS = int(Cell.STAIRS)
+_BREAKING_IN = 0.3  # of a breach: whoever is outside will come in, and plans often lack the entrance
 AT_CONNECTOR = 2.0  # m; farther from stairs and lifts, nobody changes level
 
 
@@ -23,15 +24,19 @@ def index(place: float, count: int) -> int:
 
 
 @compiled
-def may_breach(cells: float, clearance: int) -> bool:
-    """Whether a line this many cells long, with an end in a cell of this `CLEARANCE`, could reach a wall."""
-    return cells > 0.94 / STRAIGHT * clearance - 1  # chamfer distances are up to 6% long
+def may_breach(cells: float, clearance: int, other: int) -> bool:
+    """Whether a line this many cells long could reach a wall, given the `CLEARANCE` at its two ends."""
+    return cells > 0.94 / STRAIGHT * (float(clearance) + other) - 2  # chamfer distances are up to 6% long
 
 
 @compiled
-def breaches(ground: Ground, level: int, u: float, v: float, du: float, dv: float) -> bool:
-    """Whether a straight line enters a wall, or leaves the building but by a door. Visits every cell that it touches."""
+def breaches(ground: Ground, level: int, u: float, v: float, du: float, dv: float) -> float:
+    """1 if a straight line enters a wall or leaves the building but by a door, less if it breaks in, and else 0.
+
+    Visits every cell that the line touches.
+    """
     column, row = math.floor(u), math.floor(v)
+    east, north = 1 if du > 0 else -1, 1 if dv > 0 else -1
     per_column, per_row = 1 / max(abs(du), 1e-9), 1 / max(abs(dv), 1e-9)
     next_column = (column + 1 - u if du > 0 else u - column) * per_column
     next_row = (row + 1 - v if dv > 0 else v - row) * per_row
@@ -39,13 +44,12 @@ def breaches(ground: Ground, level: int, u: float, v: float, du: float, dv: floa
     for _ in range(abs(math.floor(u + du) - column) + abs(math.floor(v + dv) - row) + 1):
         kind = int(ground[level, min(max(row, 0), ground.shape[1] - 1), min(max(column, 0), ground.shape[2] - 1), KIND])
         if kind <= WALL and before != WALL and (kind == WALL or (before != OUTSIDE and before != DOOR)):
-            return True
+            return _BREAKING_IN if before == OUTSIDE else 1.0
         before = kind
-        if next_column < next_row:
-            column, next_column = column + (1 if du > 0 else -1), next_column + per_column
-        else:
-            row, next_row = row + (1 if dv > 0 else -1), next_row + per_row
-    return False
+        sideways = next_column < next_row  # as a factor: a branch here could not be predicted
+        column, next_column = column + sideways * east, next_column + sideways * per_column
+        row, next_row = row + (not sideways) * north, next_row + (not sideways) * per_row
+    return 0.0
 
 
 @compiled

@@ -46,7 +46,7 @@ class Model(NamedTuple):
     alignment_width: float = 0.14
     start: float = 0.4  # m by which a given start is off, per axis
     breach: float = 12.0  # cost of crossing a wall, or of changing level away from stairs and lifts
-    outside: float = 0.1  # cost per m beyond the building
+    outside: float = 0.2  # cost per m beyond the building
     unlikely: float = 0.6  # cost per m deep in a shop or a room with no door
     unlikely_depth: float = 1.5  # m into one at which that cost is reached
     brushing: float = 0.3  # cost per m along a wall

@@ -88,10 +88,11 @@ def walk(
         u, v = (cloud[X, i] - terrain.west) * per_cell, (cloud[Y, i] - terrain.south) * per_cell
         row, column = index(v, rows), index(u, columns)
         cloud[BREACHES, i] *= _BREACH_FADING
-        near_wall = may_breach(math.sqrt(dx * dx + dy * dy) * per_cell, ground[level, row, column, CLEARANCE])
-        if near_wall and breaches(ground, int(level), u0, v0, u - u0, v - v0):
-            cloud[BREACHES, i] += 1
-            spent[i] += model.breach
+        behind = ground[level, index(v0, rows), index(u0, columns), CLEARANCE]
+        if may_breach(math.sqrt(dx * dx + dy * dy) * per_cell, behind, ground[level, row, column, CLEARANCE]):
+            breach = breaches(ground, int(level), u0, v0, u - u0, v - v0)
+            cloud[BREACHES, i] += breach > 0
+            spent[i] += model.breach * breach
         cost = costs[ground[level, row, column, KIND], ground[level, row, column, DEPTH]]
         if turning > 0:
             kind = ground[

@@ -9,7 +9,8 @@ from rpdr.matching.model import Heading, Model, Move
 from rpdr.matching.terrain import Terrain
 
 _STEPS = 60  # that are judged, and searched for
-_RELOCATION = 18.0  # cost of being somewhere else altogether: more than one missing door, less than two
+_LOST = 14.0  # their cost, from which a search is worth its time
+_RELOCATION = 20.0  # cost of being somewhere else altogether: more than one missing door, less than two
 _WAIT = 20  # steps between searches
 _REACH = 15.0  # m around the estimate
 _MOST_DOUBLINGS = 4  # of the wait and the reach, while the filter stays lost
@@ -33,9 +34,9 @@ class Rescue:
         self._moves.append(move)
         self._evidence.append(log_evidence)
         self._waited += 1
-        if self._misfit < _RELOCATION and self._waited > _STEPS:
+        if self._misfit < _LOST and self._waited > _STEPS:
             self._doublings = 0
-        return self._misfit >= _RELOCATION and self._waited >= _WAIT << max(self._doublings - 1, 0)
+        return self._misfit >= _LOST and self._waited >= _WAIT << max(self._doublings - 1, 0)
 
     def search(self, place: complex, turn: float) -> tuple[Whereabouts, float]:
         """Where else the walker may be, and the probability of that. place, turn: the filter's own belief."""

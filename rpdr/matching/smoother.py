@@ -23,17 +23,23 @@ _MEDIAN_ROUNDS = 10
 def smooth(walkers: ParticleFilter, moves: list[Move], fixes: list[list[Fix]]) -> Path:
     """Run a filter over the steps, and estimate each from the particles whose descendants survived."""
     history: deque[tuple[Cloud, Integers | None]] = deque([(walkers.cloud[:POSE].copy(), None)])
-    rows, detours = [], []
+    blocks: list[Floats] = []
+    detours: list[Floats] = []
 
     def settle(count: int) -> None:
+        """Estimate the oldest steps. The last of them stays, to be estimated again with the next block."""
         lineages, trail = walkers.draw(_LINEAGES), []
         for poses, parents in reversed(history):
             trail.append((poses, lineages))
             lineages = lineages if parents is None else parents.take(lineages)
         samples = np.stack([poses.take(chosen, axis=1, mode="clip") for poses, chosen in trail[: -count - 1 : -1]])
-        rows.append(summarise(samples, walkers.terrain.elevations))
-        detours.append(samples[:, [X, Y], :: _LINEAGES // _DETOURS].transpose(0, 2, 1))
-        for _ in range(count):
+        rows = summarise(samples, walkers.terrain.elevations)
+        if blocks:  # spread over the last block what more hindsight has changed, so that the seam does not show
+            blocks[-1][:, :2] += np.linspace(0, rows[0, :2] - blocks[-1][-1, :2], len(blocks[-1]))
+            blocks[-1], detours[-1] = blocks[-1][:-1], detours[-1][:-1]
+        blocks.append(rows)
+        detours.append(samples[:, [X, Y], :: _LINEAGES // _DETOURS].transpose(0, 2, 1).copy())
+        for _ in range(count - 1):
             history.popleft()
 
     for move, seen in progress(zip(moves, fixes, strict=True), "Following the plan", len(moves)):
@@ -42,7 +48,7 @@ def smooth(walkers: ParticleFilter, moves: list[Move], fixes: list[list[Fix]]) -
         if len(history) == _LAG + _BLOCK:
             settle(_BLOCK)
     settle(len(history))
-    path = keep_off_walls(np.vstack(rows), np.vstack(detours), walkers.terrain)
+    path = keep_off_walls(np.vstack(blocks), np.vstack(detours), walkers.terrain)
     path.rows[:, Column.RADIUS] = np.hypot(
         walkers.model.radius_gain * path.rows[:, Column.RADIUS], walkers.model.radius_floor
     )

@@ -129,7 +129,7 @@ def _fields(level: Level) -> NDArray[np.float32]:
     free = gaussian_filter(share((cells > Cell.WALL) & (cells != Cell.UNLIKELY)), _OPEN_REACH / FIELD_SIZE)
     votes, lengths = (gaussian_filter(part, _AXIS_REACH / FIELD_SIZE) for part in _wall_votes(level, free.shape))
     axes = np.angle(votes)
-    layers = np.cos(axes), np.sin(axes), abs(votes) / (lengths + _AXIS_DOUBT)
+    layers = np.cos(axes), np.sin(axes), abs(votes) / (lengths + _AXIS_DOUBT) * (share(cells != Cell.OUTSIDE) > 0)
     return np.stack([*layers, _distance_to(connectors) * (FIELD_SIZE / STRAIGHT), free], axis=-1, dtype=np.float32)
 
 

@@ -129,10 +129,8 @@ def expand(
                 to_beat = min(limit, found[slots[slot] - 1].cost) if slots[slot] else limit
                 if cost >= to_beat or (count == len(found) and not slots[slot]):
                     continue
-                breached = may_breach(math.sqrt(du * du + dv * dv), there[CLEARANCE]) and breaches(
-                    ground, level, u, v, du, dv
-                )
-                cost += model.breach * breached
+                if may_breach(math.sqrt(du * du + dv * dv), ground[level, here[0], here[1], CLEARANCE], there[CLEARANCE]):
+                    cost += model.breach * breaches(ground, level, u, v, du, dv)
                 if cost >= to_beat:
                     continue
                 if not slots[slot]:

@@ -26,7 +26,7 @@ def test_the_raster_stops_every_line_that_shapely_says_hits_a_wall():
     strides = random.normal(0, 0.8, begins.shape)
     lines = shapely.linestrings(np.stack([begins, begins + strides], axis=1))
     cells = np.hstack([begins - (terrain.west, terrain.south), strides]) / terrain.size
-    stopped = np.array([breaches(terrain.ground, 0, *line) for line in cells])
+    stopped = np.array([breaches(terrain.ground, 0, *line) > 0 for line in cells])
     gaps = shapely.distance(lines, level.walls)
     assert stopped[gaps == 0].all() and not stopped[gaps > 0.2].any() and 0.1 < stopped.mean() < 0.9
 
@@ -36,7 +36,7 @@ def test_clearance_never_hides_a_wall():
     floor = ground[..., KIND] > Cell.WALL
     to_wall = distance_transform_edt(floor)[floor] - np.sqrt(2)  # from any point of a cell to any point of the wall's
     pairs = np.unique(np.column_stack([to_wall, ground[..., CLEARANCE][floor]]), axis=0)
-    assert all(may_breach(max(cells, 0.0), int(clearance)) for cells, clearance in pairs)
+    assert all(may_breach(2 * max(cells, 0.0), int(clearance), int(clearance)) for cells, clearance in pairs)
 
 
 @given(st.lists(st.floats(0, 1), min_size=1, max_size=30).filter(any), st.integers(1, 200), st.floats(0, 0.999))
