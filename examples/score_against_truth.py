@@ -12,7 +12,7 @@ result = rpdr.evaluate(track, waypoints)
 print(result)
 result.report("scored.html")
 
-aligned = rpdr.evaluate(track, waypoints, align="heading")
-print(f"\nWith the best start heading, the mean error is {aligned.figures['mean_m']:.2f} m\n")
+aligned = rpdr.evaluate(track, waypoints, align="rigid")
+print(f"\nShifted and turned onto the truth, the RMS error is {aligned.figures['rms_m']:.2f} m\n")
 
 print(rpdr.evaluate(track, {"t": walk.t}))

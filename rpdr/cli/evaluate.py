@@ -90,10 +90,10 @@ def command(
         time_offset=time_offset,
         **{name: value for name, value in keywords.items() if value != defaults[name]},  # a saved track takes none
     )
+    for warning in () if json else result.warnings:
+        typer.echo(f"warning: {warning}", err=True)
+    typer.echo(result.to_json() if json else result)
     if plot:
         result.plot(plot)
     if report:
         result.report(report)
-    for warning in () if json else result.warnings:
-        typer.echo(f"warning: {warning}", err=True)
-    typer.echo(result.to_json() if json else result)

@@ -17,7 +17,7 @@ from rpdr.readers.times import TIME_UNITS, is_unix_time, read_times
 from rpdr.readers.units import find_unit
 from rpdr.scoring.truth import Truth
 
-# The names of the columns that recordings do not have. Those of t, lon and lat are the readers'.
+# The names of the columns that recordings do not have. Those of t, lon, lat and accuracy are the readers'.
 _NAMES = {
     "x": ("x", "tx", "posx", "east", "easting"),
     "y": ("y", "ty", "posy", "north", "northing"),
@@ -28,6 +28,7 @@ _HARMLESS = {"z", "id", "name", "ele", "alt", "altitude"}  # they hide neither a
 _METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048}
 _TIME_FORMS = "seconds, minutes:seconds, or dates such as 2024-05-17T14:30:05Z"
 _STOPWATCH = re.compile(r"\d+(:\d\d){1,2}([.,]\d+)?")
+_POOR_FIX = 15.0  # m
 _HIGHEST_LEVEL = 1000
 
 
@@ -61,7 +62,14 @@ def truth_from_columns(table: Mapping[str, Sequence[Any]], name: str, strict: bo
     _check_complete(columns, table, name, strict)
     t = _times(columns["t"]) if "t" in columns else None
     level = columns["level"].values(_level, "a whole number") if "level" in columns else None
-    return _complete_rows(Truth(name, t, lonlat, xy), level)
+    truth = _complete_rows(Truth(name, t, lonlat, xy), level)
+    if "accuracy" in columns and (poor := sum(_is_poor(cell) for cell in columns["accuracy"].cells)):
+        return truth.with_warning(f"{name}: {poor} points state an accuracy worse than {_POOR_FIX:g} m, yet are scored")
+    return truth
+
+
+def _is_poor(accuracy: Any) -> bool:
+    return isinstance(accuracy, int | float) and accuracy > _POOR_FIX
 
 
 def _complete_rows(truth: Truth, level: Floats | None) -> Truth:
@@ -88,7 +96,7 @@ def _by_role(table: Mapping[str, Sequence[Any]], file: str) -> dict[str, _Column
     columns: dict[str, _Column] = {}
     for described in sorted(map(describe, table), key=lambda column: column.rank):
         header = described.name
-        if described.role in ("t", "lon", "lat"):
+        if described.role in ("t", "lon", "lat", "accuracy"):
             columns.setdefault(described.role, _Column(header, described.unit_text, table[header], file))
     for header, cells in table.items():
         *words, last = re.findall(r"[^\W_]+", header.lower()) or [""]
@@ -122,8 +130,8 @@ def _check_complete(
         understood = placed and not unknown
     if not understood:
         raise RecordingError(
-            f"{name}: the columns {', '.join(table)[:120]} are not understood; name them t, lon, lat or t, x, y for "
-            "positions, t alone for step times, or steps for a count"
+            f"{name}: the columns {', '.join(map(repr, table))[:120]} are not understood; "
+            "name them t, lon, lat or t, x, y for positions, t alone for step times, or steps for a count"
         )
 
 

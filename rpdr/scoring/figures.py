@@ -1,26 +1,16 @@
 """The figures of an evaluation, and their names for people. docs/scoring.md defines each."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from rpdr import metrics
-from rpdr.arrays import Floats, Integers, Points
-from rpdr.metrics import TruePath
+from rpdr.scoring.comparison import Comparison
 from rpdr.scoring.truth import Truth
 from rpdr.trajectory import Track
 
 Figures = dict[str, float]
 
-# How the track may be moved onto the truth: the keywords of `metrics.fit_similarity`.
-ALIGNMENTS = {
-    "start": {"pinned": True, "turn": False, "scale": False},
-    "heading": {"pinned": True, "turn": True, "scale": False},
-    "rigid": {"pinned": False, "turn": True, "scale": False},
-    "similarity": {"pinned": False, "turn": True, "scale": True},
-}
-_SAME_POINT = 0.1  # m; coordinates are often rounded to this
 _LABELS = {
     "walks": ("Walks", "{:,}"),
     "points": ("Points scored", "{:,}"),
@@ -54,46 +44,6 @@ _LABELS = {
 def labelled(figures: Mapping[str, float]) -> list[tuple[str, str]]:
     """Each figure's name, and its value with its unit."""
     return [(label, form.format(figures[key])) for key, (label, form) in _LABELS.items() if key in figures]
-
-
-@dataclass(frozen=True, eq=False)
-class Comparison:
-    """One track beside its truth, at each of the truth's times."""
-
-    track: Track
-    truth: TruePath
-    estimate: Points  # after the alignment, if any
-    alignment: metrics.Similarity
-    given: int  # how many of the first points are the start itself, and so not scored
-
-    @property
-    def t(self) -> Floats:
-        return self.truth.t[self.given :]
-
-    @property
-    def errors(self) -> Floats:
-        return np.hypot(*(self.estimate - self.truth.points)[self.given :].T)
-
-    @property
-    def radii(self) -> Floats:
-        return np.interp(self.t, self.track.t, self.track.radius) if len(self.track) else np.zeros(len(self.t))
-
-    @property
-    def levels_missed(self) -> Integers:
-        if self.truth.level is None or len(self.track) == 0:
-            return np.zeros(len(self.t), dtype=int)
-        return metrics.levels_at(self.t, self.track.t, self.track.level) - self.truth.level[self.given :]
-
-
-def compare(track: Track, truth: TruePath, align: str | None, start_given: bool) -> Comparison:
-    estimate = metrics.positions_at(truth.t, track.t, np.column_stack([track.x, track.y]), track.start_time)
-    alignment = metrics.fit_similarity(estimate, truth.points, **ALIGNMENTS[align]) if align else metrics.Similarity()
-    start = alignment.apply(np.zeros((1, 2)))
-    waiting = truth.t < (track.t[0] if len(track) else np.inf)
-    waiting[0] = True
-    at_start = waiting & (np.hypot(*(truth.points - start).T) < _SAME_POINT)
-    at_start[0] |= start_given or bool(align and ALIGNMENTS[align]["pinned"])
-    return Comparison(track, truth, alignment.apply(estimate), alignment, int(np.cumprod(at_start).sum()))
 
 
 def position_figures(walks: Sequence[Comparison]) -> Figures:

@@ -1,21 +1,23 @@
 """`rpdr.evaluate`: from what the user has at hand to an evaluation."""
 
 import math
+import os
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from rpdr import api, geo
-from rpdr.errors import OptionError, RecordingError
+from rpdr.errors import OptionError, RpdrError
 from rpdr.files import PathLike
 from rpdr.floorplan import Floorplan, load_floorplan
 from rpdr.progress import progress
 from rpdr.readers import load
 from rpdr.recording import Recording
 from rpdr.scoring import competition
-from rpdr.scoring.comparing import score_positions, score_steps
+from rpdr.scoring.comparison import ALIGNMENTS, Comparison
 from rpdr.scoring.evaluation import Evaluation
-from rpdr.scoring.figures import ALIGNMENTS, Comparison, position_figures
+from rpdr.scoring.figures import position_figures
+from rpdr.scoring.one_track import score_positions, score_steps
 from rpdr.scoring.placing import COORDINATES, first_point, on_clock, with_coordinates
 from rpdr.scoring.sources import read_truth
 from rpdr.scoring.truth import Truth
@@ -62,7 +64,7 @@ def evaluate(
         raise OptionError(f"time_offset is {time_offset}; give a number of seconds")
     plan = floorplan if floorplan is None or isinstance(floorplan, Floorplan) else load_floorplan(floorplan)
     request = _Request(plan, None if align == "none" else align, coordinates, time_offset, tracking)
-    if isinstance(walk, Track | Recording) or not competition.is_floor(Path(walk)):
+    if not isinstance(walk, str | os.PathLike) or not competition.is_floor(Path(walk)):
         return _score_one(walk, truth, request)[0]
     if truth is not None:
         raise OptionError(f"{walk}: each trace of this floor holds its own waypoints; drop truth")
@@ -76,16 +78,16 @@ def _check_choice(option: str, value: str | None, choices: tuple[str, ...]) -> N
 
 def _score_floor(folder: Path, request: _Request) -> Evaluation:
     request = replace(request, plan=request.plan or load_floorplan(folder / competition.PLAN))
-    walks, comparisons, failures = {}, [], []
+    walks, comparisons, failures = {}, [], {}
     for trace in progress(traces := competition.traces(folder), "Scoring", len(traces)):
         try:
             walks[trace.name], comparison = _score_one(trace, None, request)
             comparisons += [comparison] if comparison else []
-        except (RecordingError, OptionError) as error:
-            failures.append(error)
+        except RpdrError as error:
+            failures[trace] = error
     if not comparisons:
-        raise failures[0]
-    warnings = tuple(f"{trace_error} (left out of the figures)" for trace_error in failures)
+        raise failures[traces[0]]
+    warnings = tuple(f"{trace.name} is left out of the figures: {cause}" for trace, cause in failures.items())
     return Evaluation(
         figures={"walks": len(walks)} | position_figures(comparisons),
         warnings=warnings,
@@ -113,10 +115,10 @@ def _score_one(
     return score_positions(track, truth, request.align, request.coordinates, start_given)
 
 
-def _load(path: PathLike, options: dict[str, Any]) -> Track | Recording:
-    if is_saved_track(path):
-        return load_track(path)
-    return load(path, **{name: value for name, value in options.items() if name in _READER_OPTIONS})
+def _load(source: Any, options: dict[str, Any]) -> Track | Recording:
+    if isinstance(source, str | os.PathLike) and is_saved_track(source):
+        return load_track(source)
+    return load(source, **{name: value for name, value in options.items() if name in _READER_OPTIONS})
 
 
 def _own_waypoints(subject: Track | Recording) -> Truth:

@@ -16,13 +16,15 @@ from rpdr.report.scene import Scene, scene_of
 from rpdr.trajectory import Track
 from rpdr.writers.columns import FORMAT, VERSION
 
-_TRACK, _UNMATCHED, _TRUTH, _START, _INK, _MUTED = "#2563eb", "#d97706", "#111827", "#059669", "#1f2937", "#6b7280"
+_TRACK, _UNMATCHED, _TRUTH, _START, _INK = "#2563eb", "#d97706", "#111827", "#059669", "#1f2937"
 _HALO = [withStroke(linewidth=3.5, foreground="white")]
 _ABOVE_PLAN = 10  # z-order
 
 _DPI = 140
 _PANEL_AREA = 56.0  # square inches, for a single panel
 _PANEL_SHAPES = (0.5, 1.2)  # least and most height for width
+_TALL = 0.7  # panels of a taller shape stand side by side, the others above each other
+_MOST_IN_LINE = 3  # panels; more make a grid
 _HEADER, _FOOTER, _GUTTER = 0.55, 0.5, 0.18  # inches
 _LEAST_WIDTH = 8.0  # inches, which the legend needs
 _MOST_DISCS = 1500  # of uncertainty; more change nothing visible
@@ -70,7 +72,8 @@ def _lay_out(scene: Scene) -> tuple[Figure, list[Axes]]:
     west, south, east, north = scene.view
     count = len(scene.levels)
     shape = float(np.clip((north - south) / (east - west), *_PANEL_SHAPES))
-    columns = count if count <= 3 and shape > 0.7 else int(np.ceil(np.sqrt(count * shape)))
+    in_one_line = count if shape > _TALL else 1
+    columns = in_one_line if count <= _MOST_IN_LINE else int(np.ceil(np.sqrt(count * shape)))
     rows = -(-count // columns)
     wide = max(np.sqrt(_PANEL_AREA / np.sqrt(count) / shape), _LEAST_WIDTH / columns)
     high = wide * shape
@@ -162,7 +165,7 @@ def _draw_furniture(axes: Axes, scene: Scene, title: str) -> None:
         )  # fmt: skip
     axes.text(0.025, 0.965, title, va="top", size=11, weight="bold", **over)
     if scene.notice:
-        axes.text(0.5, 0.5, scene.notice, ha="center", va="center", size=13, **over | {"color": _MUTED})
+        axes.text(0.5, 0.5, scene.notice, ha="center", va="center", size=13, **over)
 
 
 def _round_length(most: float) -> float:

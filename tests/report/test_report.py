@@ -162,6 +162,9 @@ def test_tracks_with_less_to_show(page, tmp_path):
         show(page, tmp_path, track)
         seek(page, 1)
         expect(page.locator("#notice")).to_contain_text(notice)
+    rpdr.evaluate(headless_track(), 7).report(tmp_path / "steps.html")
+    page.goto((tmp_path / "steps.html").as_uri())
+    expect(page.get_by_role("row", name="True steps")).to_contain_text("7")
     show(page, tmp_path, track_through(corner(), north_known=False))
     expect(page.locator(".scale")).to_be_visible()
     for absent in (".north", "#street", "#cdf", "#notice"):

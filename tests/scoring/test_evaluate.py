@@ -55,8 +55,8 @@ def test_alignment_happens_only_when_asked_and_only_as_far_as_asked(factor, mend
 
 
 def test_waiting_at_the_start_is_not_scored_but_coming_back_to_it_is():
-    track = track_through([[1, 0], [2, 0]], [5, 6])
-    assert rpdr.evaluate(track, truth_of([[0, 0]] * 3, [0, 3, 6])).errors.tolist() == [2]
+    track = track_through([[1, 0], [2, 0], [3, 0], [2, 0]], [5, 6, 7, 8])
+    assert rpdr.evaluate(track, truth_of([[0, 0]] * 3, [0, 3, 9])).errors.tolist() == [2]
 
 
 def test_levels():

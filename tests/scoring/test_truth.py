@@ -106,6 +106,11 @@ def test_rows_that_are_left_out_are_counted(tmp_path):
     assert "1 of 5 times lie outside" in result.warnings[1]
 
 
+def test_poor_fixes_as_truth_are_pointed_out(tmp_path):
+    result = score(tmp_path, "t,x,y,accuracy\n5,7,0,4\n10,14,0,75\n")
+    assert "1 points state an accuracy worse" in result.warnings[0]
+
+
 def test_a_route_without_times_is_matched_by_distance(tmp_path):
     result = score(tmp_path, json.dumps(feature("LineString", [[0, 0], [28, 0], [28, 28]])), "route.geojson")
     np.testing.assert_allclose(result.errors, [14, 14 * 2**0.5])

@@ -61,6 +61,7 @@ function describe() {
   $("#details").textContent = [date, `method: ${DATA.method}`].filter(Boolean).join(" · ");
   Object.assign($("#notice"), { textContent: DATA.notice, hidden: !DATA.notice });
   for (const warning of DATA.warnings) append($("#warnings ul"), "li", {}, warning);
+  $("#warnings h2").append(` (${DATA.warnings.length})`);
   $("#warnings").hidden = !DATA.warnings.length;
   for (const [name, value] of scores?.rows ?? []) {
     const row = append($("#figures table"), "tr");

@@ -6,14 +6,14 @@ import numpy as np
 
 from rpdr.errors import OptionError, RecordingError
 from rpdr.metrics import TruePath
+from rpdr.scoring.comparison import ALIGNMENTS, STRAY_STEPS, Comparison, compare
 from rpdr.scoring.evaluation import Evaluation
-from rpdr.scoring.figures import ALIGNMENTS, Comparison, alignment_figures, compare, position_figures, step_figures
+from rpdr.scoring.figures import alignment_figures, position_figures, step_figures
 from rpdr.scoring.placing import AT_THE_START, true_path
 from rpdr.scoring.truth import Truth
 from rpdr.trajectory import Track
 
 _SLOWEST_STEP = 2.0  # s
-_STRAY_STEPS = 3  # before the first waypoint; more mean that the walk began elsewhere
 
 
 def score_steps(track: Track, truth: Truth, align: str | None) -> Evaluation:
@@ -68,7 +68,7 @@ def _doubts(comparison: Comparison, truth: Truth, align: str | None, start_given
             f"{truth.name}: has no times, so each point is compared with the track after the same share of its "
             "distance; the figures are approximate"
         )
-    if start_given and earlier_steps > _STRAY_STEPS:
+    if start_given and earlier_steps > STRAY_STEPS:
         doubts.append(f"{earlier_steps} steps precede the truth's first point, which was taken as the start")
     if not align and track.origin is None and track.plan_origin is None and not earlier_steps and gap > AT_THE_START:
         doubts.append(f"the truth begins {gap:.1f} m from the track's start; align='start' would remove that offset")
