@@ -60,9 +60,9 @@ def _write_names(axes: Axes, level: Level) -> None:
             continue
         centre = space.geometry.centroid
         for x, y in ((centre.x, centre.y), (centre.x, (centre.y + 3 * space.geometry.bounds[3]) / 4)):
-            half = _FONT_SIZE / points_per_metre / 2
-            if space.geometry.contains(shapely.box(x - width / 2, y - half, x + width / 2, y + half)):
-                axes.text(x, y, space.name, ha="center", va="center", **_NAME_STYLE)
+            height = _FONT_SIZE / points_per_metre
+            if space.geometry.contains(shapely.box(x - width / 2, y, x + width / 2, y + height)):
+                axes.text(x, y, space.name, ha="center", va="bottom", **_NAME_STYLE)
                 break
 
 
