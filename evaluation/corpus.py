@@ -37,12 +37,12 @@ class Case:
         return corpus_root() / self.set / self.name
 
     def table(self, file: str) -> dict[str, Floats]:
-        frame = pl.read_csv(self.folder / file, infer_schema=False).cast(pl.Float64)
-        return {column: frame[column].to_numpy() for column in frame.columns}
+        """A truth file's columns, read once."""
+        return dict(_kept_columns(self.folder / file))
 
     def recording(self) -> Recording:
         """The samples exactly as stored."""
-        columns = self.table("imu.csv.gz")
+        columns = _columns(self.folder / "imu.csv.gz")
         acc, gyr, mag = (
             np.column_stack([columns[sensor + axis] for axis in "xyz"]) if sensor + "x" in columns else None
             for sensor in "agm"
@@ -51,6 +51,14 @@ class Case:
 
     def floorplan(self) -> "rpdr.Floorplan":
         return _floorplan(corpus_root() / self.set / self.labels["plan"])
+
+
+def _columns(path: Path) -> dict[str, Floats]:
+    frame = pl.read_csv(path, infer_schema=False).cast(pl.Float64)
+    return {column: frame[column].to_numpy() for column in frame.columns}
+
+
+_kept_columns = cache(_columns)
 
 
 @cache

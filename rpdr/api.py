@@ -10,6 +10,7 @@ from rpdr.options import Options, checked_options
 from rpdr.orientation import Attitude, estimate_attitude
 from rpdr.readers import load, repair
 from rpdr.recording import Recording
+from rpdr.tracker import track_causally
 from rpdr.trajectory import Track
 
 
@@ -72,8 +73,6 @@ def estimate_orientation(recording: Any, *, calibration: Any = None, causal: boo
 def track_with(recording: Recording, options: Options, causal: bool = False) -> Track:
     """`track`, for options that are already checked."""
     recording = repair(recording, _place(options.prior))
-    if causal:
-        from rpdr.tracker import track_causally
     result = track_causally(recording, options) if causal else _track_with_hindsight(recording, options)
     return replace(result, method=options.method, files=(*result.files, *options.files))
 

@@ -81,7 +81,9 @@ def _number(name: str, value: Any) -> float:
 
 
 def _whole_number(name: str, value: Any) -> int:
-    if isinstance(value, bool) or not (isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())):
+    if isinstance(value, bool) or not (
+        isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
+    ):
         raise OptionError(f"{name} {value!r} is not a whole number; pass one, such as 0")
     return int(value)
 
@@ -91,7 +93,9 @@ def _point(start: Any) -> tuple[float, float]:
         x, y = start
         return _number("start", x), _number("start", y)
     except (TypeError, ValueError, OptionError):
-        raise OptionError(f"start {start!r} is not two finite numbers; pass (x, y), or (lon, lat) with no plan") from None
+        raise OptionError(
+            f"start {start!r} is not two finite numbers; pass (x, y), or (lon, lat) with no plan"
+        ) from None
 
 
 def _floorplan(source: Any) -> Any:

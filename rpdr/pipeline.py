@@ -1,7 +1,7 @@
 """The stages, wired together.
 
-    recording ─ orientation ─ world signals ─┬─ steps ─ length ─ direction ─┬─ fusion ─ offset smoother ─ matching
-                                             └─ motion model (auto only) ───┘
+recording ─ orientation ─ world signals ─┬─ steps ─ length ─ direction ─┬─ fusion ─ offset smoother ─ matching
+                                         └─ motion model (auto only) ───┘
 """
 
 from dataclasses import dataclass, field, replace
@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from rpdr import motion
-from rpdr.heading import measure_directions, smooth_directions
+from rpdr.heading import OffsetSettings, measure_directions, smooth_directions
 from rpdr.motion.model import SHIPPED_WEIGHTS
 from rpdr.orientation import Settings, WorldSignals, estimate_attitude, world_signals
 from rpdr.progress import progress
@@ -26,6 +26,8 @@ class Engine:
     model: Path | None  # the motion model's weights; None for the paper's stages alone
     orientation: Settings = field(default_factory=Settings)
     steps: StepSettings = field(default_factory=StepSettings)
+    bouts: motion.BoutSettings = field(default_factory=motion.BoutSettings)
+    heading: OffsetSettings = field(default_factory=OffsetSettings)
     fusion: motion.FusionSettings = field(default_factory=motion.FusionSettings)
 
 
@@ -38,17 +40,17 @@ def dead_reckon(recording: Recording, height: float | None = None, engine: Engin
     parts = [replace(Steps.empty(attitude.reference), warnings=attitude.warnings)]
     for signals in progress(world_signals(recording, attitude), "Finding steps"):
         cycles, steps = measure_steps(signals, height, engine)
-        if signals.reference != "none" and len(steps):
-            direction, sigma = smooth_directions(signals, cycles, steps.direction, steps.direction_sigma)
-            steps = replace(steps, direction=direction, direction_sigma=sigma)
-        parts.append(steps)
+        direction, sigma = smooth_directions(signals, cycles, steps.direction, steps.direction_sigma, engine.heading)
+        parts.append(replace(steps, direction=direction, direction_sigma=sigma))
     return Steps.join(parts)
 
 
 def measure_steps(signals: WorldSignals, height: float | None, engine: Engine) -> tuple[Cycles, Steps]:
     """Each step, from the few seconds around it alone, so that live tracking can run this on a window."""
     modelled = None if engine.model is None else motion.estimate_motion(signals, height, engine.model)
-    cycles = detect_steps(signals, engine.steps) if modelled is None else motion.model_steps(signals, modelled)
+    cycles = (
+        detect_steps(signals, engine.steps) if modelled is None else motion.model_steps(signals, modelled, engine.bouts)
+    )
     if len(cycles) == 0:
         return cycles, Steps.empty(signals.reference)
 

@@ -25,7 +25,12 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Any]], digits: int = 1)
 
 
 def held_out_track(
-    case: Case, recording: Recording | None = None, *, engine: Engine | None = None, causal: bool = False, **options: Any
+    case: Case,
+    recording: Recording | None = None,
+    *,
+    engine: Engine | None = None,
+    causal: bool = False,
+    **options: Any,
 ) -> Track:
     """`rpdr.track` on a case, or on an altered `recording` of it, with a motion model that never saw its walker."""
     recording = recording or case.recording()

@@ -9,7 +9,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from evaluation.corpus import CACHE, Case, cases
 from evaluation.motion.labels import LEG, Labels, labels_of
-from evaluation.motion.shaking import shaken_phone
+from evaluation.motion.impostors import pedalled_phone, shaken_phone
 from rpdr.arrays import Floats
 from rpdr.motion.inputs import steady
 from rpdr.orientation import estimate_attitude
@@ -20,20 +20,20 @@ from rpdr.recording import Recording
 SHARES = {
     "mocap": 0.18,
     "outdoor": 0.17,
-    "mall": 0.16,
+    "mall": 0.15,
     "carry": 0.15,
     "length": 0.12,
     "steps": 0.05,
     "museum": 0.04,
-    "nonwalk": 0.06,
+    "nonwalk": 0.05,
     "cycling": 0.03,
     "everyday": 0.02,
-    "shaking": 0.02,
+    "impostors": 0.04,
 }
 WITHOUT_GYROSCOPE = 0.2  # of the draws from a recording that has one
 AT_SLOWEST_RATE = 0.25  # of the draws without a gyroscope
 SLOWEST_RATE = 12.5  # Hz
-SHAKEN_PHONES = 150
+IMPOSTORS = 150  # of each kind
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +58,7 @@ def load_examples(refresh: bool = False) -> list[Example]:
 
 
 def _build() -> list[Example]:
-    everything = [case for name in SHARES if name not in ("cycling", "shaking") for case in cases(name)]
+    everything = [case for name in SHARES if name not in ("cycling", "impostors") for case in cases(name)]
     seconds: Counter[tuple[str, ...]] = Counter()
     for case in everything:
         seconds[_group(case)] += float(case.labels["seconds"])
@@ -68,13 +68,18 @@ def _build() -> list[Example]:
         signals = _signals(recording)
         # A person and placement with four times the data is drawn only twice as often.
         weight = float(case.labels["seconds"]) / np.sqrt(seconds[_group(case)])
-        about = (_group(case)[0], case.labels.get("placement", ""), case.fold, weight, float(case.labels.get("height", "nan")))
+        about = (
+            _group(case)[0],
+            case.labels.get("placement", ""),
+            case.fold,
+            weight,
+            float(case.labels.get("height", "nan")),
+        )
         examples += _variants(recording, signals, labels_of(case, signals), *about)
-    for seed in range(SHAKEN_PHONES):
-        recording = shaken_phone(seed)
+    for recording in (phone(seed) for phone in (shaken_phone, pedalled_phone) for seed in range(IMPOSTORS)):
         signals = _signals(recording)
         still = Labels(np.zeros(len(signals.t)), np.full(len(signals.t), np.nan))
-        examples += _variants(recording, signals, still, "shaking", "shaking", -1, 1.0, np.nan)
+        examples += _variants(recording, signals, still, "impostors", "", -1, 1.0, np.nan)
     return examples
 
 

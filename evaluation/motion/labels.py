@@ -134,7 +134,9 @@ def _mocap(case: Case, signals: WorldSignals) -> Labels:
     velocity = np.gradient(uniform_filter1d(position, round(1.1 * RATE))) * RATE  # a stride's mean removes arm swing
 
     # Turn the truth by our own yaw error, so that the compass's faults are not taught.
-    ours = Rotation.from_quat(signals.quaternion[np.searchsorted(t, truth["t"]).clip(max=len(t) - 1)], scalar_first=True)
+    ours = Rotation.from_quat(
+        signals.quaternion[np.searchsorted(t, truth["t"]).clip(max=len(t) - 1)], scalar_first=True
+    )
     true = Rotation.from_quat(np.column_stack([truth["q" + axis] for axis in "wxyz"]), scalar_first=True)
     w, _, _, z = (ours * true.inv()).as_quat(scalar_first=True).T
     yaw_error = gaussian_filter1d(np.interp(t, truth["t"], (w + 1j * z) ** 2), 2 * RATE)

@@ -1,8 +1,8 @@
 """Train the motion model.
 
-    python -m evaluation.motion.train                # on everything: the weights that ship
-    python -m evaluation.motion.train --fold 0       # without one fold of people, for cross-validation
-    python -m evaluation.motion.train --without swinging   # without one placement
+python -m evaluation.motion.train                # on everything: the weights that ship
+python -m evaluation.motion.train --fold 0       # without one fold of people, for cross-validation
+python -m evaluation.motion.train --without ear # without one placement
 """
 
 import argparse
@@ -24,8 +24,8 @@ from rpdr.motion.model import FORMAT_VERSION, SHIPPED_WEIGHTS
 from rpdr.motion.network import DILATIONS, forward
 
 SCALARS, VECTORS, TWISTS = 48, 24, 8  # channels
-UPDATES = 8000
-MATRIX_RATE, BIAS_RATE, DECAY = 0.008, 0.004, 0.03
+UPDATES = 3000
+MATRIX_RATE, BIAS_RATE, DECAY = 0.0035, 0.003, 0.05
 
 
 def initial_weights() -> dict[str, torch.Tensor]:
@@ -70,6 +70,7 @@ def train(examples: list[Example], updates: int, seed: int) -> dict[str, np.ndar
             [value for name, value in weights.items() if name in hidden],
             lr=MATRIX_RATE,
             weight_decay=DECAY,
+            ns_steps=3,
             adjust_lr_fn="match_rms_adamw",
         ),
         torch.optim.Adam([value for name, value in weights.items() if name not in hidden], lr=BIAS_RATE),

@@ -2,9 +2,10 @@
 
 from rpdr.motion.fusion import FusionSettings, fuse_directions, fuse_lengths
 from rpdr.motion.model import Motion, estimate_motion
-from rpdr.motion.stepping import model_directions, model_lengths, model_steps
+from rpdr.motion.stepping import BoutSettings, model_directions, model_lengths, model_steps
 
 __all__ = [
+    "BoutSettings",
     "FusionSettings",
     "Motion",
     "estimate_motion",

@@ -1,6 +1,6 @@
 """The model's and the physical stages' estimates, each weighted by the inverse of its variance."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,7 +9,8 @@ from rpdr.arrays import Floats
 Estimate = tuple[Floats, Floats]  # values and their standard deviations
 
 
-class FusionSettings(NamedTuple):
+@dataclass(frozen=True)
+class FusionSettings:
     """Both estimates read the same signals, so the physical one is worth less than its own variance says.
 
     The figures are from evaluation/fitting/fusion.py.

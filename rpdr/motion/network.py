@@ -73,7 +73,7 @@ def _block(xp: Any, weights: Weights, name: str, scalars: Array, vectors: Array,
     filtered, probes = nearby @ weights[name + "filter"], vectors @ weights[name + "probe"]
     alignment = xp.tanh(_dot(filtered, probes))
     hidden = _neighbours(xp, _normalised(xp, scalars), dilation) @ weights[name + "mix"]
-    hidden = (hidden + alignment @ weights[name + "from_vectors"] + weights[name + "bias"]).clip(0)
+    hidden = _rectified(hidden + alignment @ weights[name + "from_vectors"] + weights[name + "bias"])
     gates = xp.tanh(hidden @ weights[name + "gate"] + weights[name + "gate_bias"])
     return scalars + hidden @ weights[name + "scalars"], vectors + (gates * filtered) @ weights[name + "vectors"]
 
@@ -89,6 +89,10 @@ def _neighbours(xp: Any, frames: Array, dilation: int) -> Array:
 def _compressed(xp: Any, components: Array) -> Array:
     """Small values as they are, large ones as their square root: running is ten times as strong as strolling."""
     return components / xp.sqrt(xp.sqrt(1 + (components * components).sum(0)))
+
+
+def _rectified(values: Array) -> Array:
+    return 0.5 * (values + abs(values))  # PyTorch differentiates this faster than a clip
 
 
 def _normalised(xp: Any, scalars: Array) -> Array:

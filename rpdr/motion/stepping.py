@@ -1,5 +1,7 @@
 """The model's answers, cut into steps."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from rpdr.arrays import Floats
@@ -8,18 +10,32 @@ from rpdr.motion.rhythm import step_phase, whole_crossings
 from rpdr.orientation.world import WorldSignals
 from rpdr.steps import Cycles
 
-WALKING = 0.5  # the mean probability of walking that makes a cycle a step
 _LEAST_LENGTH = 0.05  # m
 
 
-def model_steps(signals: WorldSignals, motion: Motion, threshold: float = WALKING) -> Cycles:
+@dataclass(frozen=True)
+class BoutSettings:
+    """What makes a run of cycles a walk. The figures are from evaluation/fitting/fusion.py."""
+
+    likely: float = 0.5  # the probability of walking that each cycle needs
+    sure: float = 0.9
+    sure_cycles: int = 2  # how many of the run's must be sure
+
+
+DEFAULTS = BoutSettings()
+
+
+def model_steps(signals: WorldSignals, motion: Motion, settings: BoutSettings = DEFAULTS) -> Cycles:
     """One step per bounce of the body, wherever the model says that it is walking."""
     if len(motion.t) == 0:
         return Cycles(np.empty(0), np.empty(0))
     phase = step_phase(signals.t, signals.acc[:, 2], np.interp(signals.t, motion.t, motion.cadence))
     edges = whole_crossings(signals.t, phase)
     cycles = Cycles(edges[:-1], edges[1:])
-    return cycles[_means(motion, motion.walking, cycles) > threshold]
+    walking = _means(motion, motion.walking, cycles)
+    likely = walking > settings.likely
+    run = np.cumsum(~likely)
+    return cycles[likely & (np.bincount(run, walking > settings.sure)[run] >= settings.sure_cycles)]
 
 
 def model_lengths(motion: Motion, cycles: Cycles) -> tuple[Floats, Floats]:

@@ -1,0 +1,140 @@
+"""Choose how `auto` turns the model's answers into steps, and how it blends them with the physical stages'.
+
+    python -m evaluation.fitting.fusion
+
+Every answer comes from a model that never saw the walker, or, for a part of the cost, never saw the placement.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from evaluation.corpus import Case, cases
+from evaluation.figures import FIGURES
+from evaluation.motion.held_out import PLACEMENTS, weights_path
+from rpdr import motion
+from rpdr.heading import measure_directions, smooth_directions
+from rpdr.matching import Prior, locate
+from rpdr.orientation import WorldSignals, estimate_attitude, world_signals
+from rpdr.pipeline import ENGINES, Engine
+from rpdr.recording import Recording
+from rpdr.steps import Cycles, step_lengths
+from rpdr.trajectory import Steps, Track
+
+# What each figure is divided by in a cost: about what we hope for.
+COUNT_SCALES = {"steps": 0.8, "carry": 4, "waving": 2, "cycling": 16, "seated": 1.2}
+PATH_SCALES = {"direction": 7, "direction_p90": 50, "distance": 5, "outdoor": 10, "museum": 9, "mall": 4}
+UNSEEN_SHARE = 0.1  # of the weight, for each placement left out
+BOUT_CHOICES = {
+    "bouts.likely": (0.3, 0.4, 0.5, 0.6, 0.7),
+    "bouts.sure": (0.8, 0.9, 0.97, 0.99),
+    "bouts.sure_cycles": (1, 2, 3, 4),
+}
+PATH_CHOICES = {
+    "fusion.length_trust": (0.1, 0.3, 0.6, 1, 2, 4),
+    "fusion.direction_trust": (0.1, 0.3, 0.6, 1, 2),
+    "heading.inflation": (0.7, 1, 1.5, 2.5, 4),
+    "heading.wobble": (0.04, 0.08, 0.15, 0.3),
+    "heading.drift": (0.007, 0.015, 0.03),
+    "heading.turn_drift": (0.07, 0.15, 0.3),
+    "heading.flip_chance": (0.01, 0.05, 0.15),
+}
+_NO_SAMPLES = Recording(np.empty(0), np.empty((0, 3)))
+
+
+@cache
+def _signals(name: str, index: int) -> list[WorldSignals]:
+    recording = cases(name)[index].recording()
+    return world_signals(recording, estimate_attitude(recording))
+
+
+@cache
+def _motions(name: str, index: int, weights: Path, height: float | None) -> list[motion.Motion]:
+    return [motion.estimate_motion(signals, height, weights) for signals in _signals(name, index)]
+
+
+@cache
+def _estimates(name: str, index: int, weights: Path, height: float | None, bouts: motion.BoutSettings) -> list[tuple]:
+    rows = []
+    for signals, modelled in zip(_signals(name, index), _motions(name, index, weights, height), strict=True):
+        cycles: Cycles = motion.model_steps(signals, modelled, bouts)
+        lengths = motion.model_lengths(modelled, cycles), step_lengths(signals, cycles, height)
+        directions = motion.model_directions(modelled, cycles), measure_directions(signals, cycles)
+        rows.append((signals, cycles, lengths, directions))
+    return rows
+
+
+def count(engine: Engine, case: Case) -> Steps:
+    """Only the times are filled in."""
+    key = case.set, cases(case.set).index(case)
+    pairs = zip(_signals(*key), _motions(*key, weights_path(case.fold), None), strict=True)
+    t = np.concatenate([motion.model_steps(signals, modelled, engine.bouts).end for signals, modelled in pairs])
+    return Steps(t, t, t, t, t)
+
+
+def track(engine: Engine, unseen: str | None, case: Case, start: Any = None, height: float | None = None) -> Track:
+    """`pipeline.dead_reckon`, without repeating the stages that the settings leave alone."""
+    weights, parts = weights_path(unseen or case.fold), []
+    for signals, cycles, lengths, directions in _estimates(
+        case.set, cases(case.set).index(case), weights, height, engine.bouts
+    ):
+        length, length_sigma = motion.fuse_lengths(*lengths, engine.fusion)
+        fused = motion.fuse_directions(*directions, engine.fusion)
+        direction, direction_sigma = smooth_directions(signals, cycles, *fused, engine.heading)
+        parts.append(Steps(cycles.end, length, direction, length_sigma, direction_sigma, signals.reference))
+    return locate(Steps.join(parts), _NO_SAMPLES, Prior(start=start))
+
+
+def count_costs(engine: Engine) -> dict[str, tuple[float, float]]:
+    return {name: (FIGURES[name].value(partial(count, engine)), 1 / scale) for name, scale in COUNT_SCALES.items()}
+
+
+def path_costs(engine: Engine) -> dict[str, tuple[float, float]]:
+    """Each figure, and its weight."""
+    costs = {
+        name: (FIGURES[name].value(partial(track, engine, None)), 1 / scale) for name, scale in PATH_SCALES.items()
+    }
+    for unseen, names in PLACEMENTS.items():
+        for name in ("direction", "distance", "outdoor"):
+            if chosen := [case for case in FIGURES[name].cases() if case.labels["placement"] in names]:
+                value = FIGURES[name].value(partial(track, engine, unseen), chosen)
+                costs[f"{name}/{unseen}"] = value, UNSEEN_SHARE / PATH_SCALES[name]
+    return costs
+
+
+def descend(engine: Engine, choices: Mapping[str, Sequence[float]], costs: Callable[[Engine], dict]) -> Engine:
+    """One setting at a time. A change must gain a little, or the setting stays."""
+
+    def total(candidate: Engine, label: str) -> float:
+        figures = costs(candidate)
+        cost = sum(value * weight for value, weight in figures.values())
+        print(f"{label}: {cost:.3f}", *(f"{name} {value:.2f}" for name, (value, _) in figures.items()), flush=True)
+        return cost
+
+    least = total(engine, "as shipped")
+    for setting, values in choices.items():
+        stage, name = setting.split(".")
+        for value in [value for value in values if value != getattr(getattr(engine, stage), name)]:
+            candidate = replace(engine, **{stage: replace(getattr(engine, stage), **{name: value})})
+            if (cost := total(candidate, f"{setting}={value}")) < 0.997 * least:
+                engine, least = candidate, cost
+    return engine
+
+
+def speed_power(engine: Engine) -> float:
+    """The median over `length`'s people of the power of cadence that their speed follows."""
+    walks: dict[str, list[tuple[float, float]]] = {}
+    for case in cases("length"):
+        t = count(engine, case).t
+        cadence = 1 / np.median(np.diff(t))
+        walks.setdefault(case.labels["person"], []).append((cadence, cadence * float(case.labels["metres"]) / len(t)))
+    return float(np.median([np.polyfit(*np.log(rows).T, 1)[0] for rows in walks.values()]))
+
+
+if __name__ == "__main__":
+    best = descend(descend(ENGINES["auto"], BOUT_CHOICES, count_costs), PATH_CHOICES, path_costs)
+    print(best.bouts, best.fusion, best.heading, f"speed power {speed_power(best):.2f}", sep="\n")

@@ -1,0 +1,31 @@
+import numpy as np
+import pytest
+from filterpy.kalman import update
+from hypothesis import given
+from hypothesis import strategies as st
+
+from rpdr.motion import FusionSettings, fuse_directions, fuse_lengths
+
+INDEPENDENT = FusionSettings(length_trust=1, direction_trust=1)
+
+
+def estimate(value, sigma):
+    return np.array([value]), np.array([sigma])
+
+
+@given(st.floats(0.2, 1), st.floats(0.02, 0.3), st.floats(0.2, 1), st.floats(0.02, 0.3))
+def test_lengths_fuse_as_a_kalman_update_does(a, a_sigma, b, b_sigma):
+    length, sigma = fuse_lengths(estimate(a, a_sigma), estimate(b, b_sigma), INDEPENDENT)
+    mean, variance = update(np.array([a]), np.array([[a_sigma**2]]), b, b_sigma**2, np.eye(1))
+    assert (length[0], sigma[0] ** 2) == pytest.approx((mean.item(), variance.item()))
+
+
+def test_directions_fuse_across_the_wrap():
+    direction, sigma = fuse_directions(estimate(np.pi - 0.1, 0.2), estimate(0.1 - np.pi, 0.2), INDEPENDENT)
+    assert abs(direction[0]) == pytest.approx(np.pi)
+    assert sigma[0] == pytest.approx(0.2 / 2**0.5, rel=0.01)
+
+
+def test_an_unsure_model_falls_back_on_physics():
+    direction, _ = fuse_directions(estimate(2.0, 3.0), estimate(0.5, 0.15))
+    assert direction[0] == pytest.approx(0.5, abs=0.1)
