@@ -73,6 +73,7 @@ def _claims() -> str:
     texting = [
         case for case in cases("mocap") if (case.labels["placement"], case.labels["magnetic"]) == ("texting", "clean")
     ]
+    yaw, holding = np.mean([*map(_yaw_error, texting)]), np.mean([*map(_holding_error, cases("museum"))])
     pts, adaptive = "`pts` (Chen 2009)", "`adaptive-length` (Liu et al. 2015)"
     rows = [
         [pts, "Steps counted, `steps` (%)", "97.4", _right("pts", "steps", "steps")],
@@ -80,12 +81,12 @@ def _claims() -> str:
         ["", "Shakes rejected, of those `zero-crossing` counts in `nonwalk` (%)", "97.6", 100 - 100 * shakes],
         ["", "Distance, `length` (%)", "96.2", _right("pts", "distance", "length")],
         ["", "The same, regressed on the paper's own two variables (%)", "96.2", _papers_regression()],
-        ["", "Yaw error, walking in `mocap`; the paper's is on a table (°)", "about 5", np.mean([*map(_yaw_error, texting)])],
-        ["", "Holding angle error, `museum` turned by ±20° and ±40° (°)", "3 to 6", np.mean([*map(_holding_error, cases("museum"))])],
+        ["", "Yaw error, walking in `mocap`; the paper's is on a table (°)", "about 5", yaw],
+        ["", "Holding angle error, `museum` turned by ±20° and ±40° (°)", "3 to 6", holding],
         [adaptive, "Steps counted, `steps` (%)", "99.4", _right("adaptive-length", "steps", "steps")],
         ["", "Steps counted, `carry` (%)", "99.4", _right("adaptive-length", "carry", "carry")],
         ["", "Distance, `length` (%)", "beats its rivals", _right("adaptive-length", "distance", "length")],
-    ]  # fmt: skip
+    ]
     return table(["method", "figure", "paper", "measured"], rows)
 
 
@@ -113,7 +114,7 @@ def _without_gyroscope() -> str:
     return table(["method", "mean", "median", "90th percentile"], rows)
 
 
-def _outage_errors(method: str, use_gps: bool) -> list[float]:
+def outage_errors(method: str, use_gps: bool) -> list[float]:
     """Mean metres from the fixes that are never given, and median percent of drift over a minute."""
     misses, drift = [], []
     for case in hand_held("outdoor"):
@@ -128,7 +129,7 @@ def _outage_errors(method: str, use_gps: bool) -> list[float]:
 
 def _outages() -> str:
     rows = [
-        [f"`{method}`", "30 s in every 150" if use_gps else "withheld", *_outage_errors(method, use_gps)]
+        [f"`{method}`", "30 s in every 150" if use_gps else "withheld", *outage_errors(method, use_gps)]
         for method in ("compass-gps", "auto")
         for use_gps in (False, True)
     ]

@@ -1,6 +1,7 @@
 """Tune the five classic step counters on `steps` and `carry`, and their Weinberg coefficients on `length`.
 
-Each gets the same search, over every constant of its own and of the gate before it, for the least count error over all placements.
+Each gets the same search, over every constant of its own and of the gate before it, for the least count error
+over all placements.
 """
 
 import sys

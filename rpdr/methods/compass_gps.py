@@ -22,7 +22,7 @@ GPS_INTERVAL = 2.0  # s between the fixes that the paper chose this weight for (
 WORST_ACCURACY = 20.0  # m; a vaguer fix is dropped, unless most are
 LONGEST_PULL = 10.0  # m in one step; more is a ride or a false fix
 
-NO_FIXES = "compass-gps has no GPS fixes from the time of the recording, so this is dead reckoning alone"
+NO_FIXES = "compass-gps blended no GPS into its steps: for that it needs fixes from the walk, and no floorplan"
 
 
 def track_compass_gps(
