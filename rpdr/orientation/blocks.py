@@ -1,7 +1,6 @@
 """All the work that is done per sample: samples are summed into blocks, and blocks' attitudes spread back over samples.
 
-The filters run once per block. A block is a row of a table, and its vectors are in the device's frame as it stood
-when the block began. The first sample of a recording, and the first after a gap, is a block of its own.
+The filters run once per block. The first sample of a recording, and the first after a gap, is a block of its own.
 """
 
 import math
@@ -9,129 +8,187 @@ import math
 import numpy as np
 
 from rpdr.arrays import Floats, Quaternions, Vectors, compiled
-from rpdr.orientation.rotations import (
-    IDENTITY,
+from rpdr.orientation.records import (
+    Record,
+    Records,
     Rotation,
     Vector,
+    helper,
+    put_rotation,
+    put_row,
+    put_vector,
+    rotation,
+    row,
+    vector,
+)
+from rpdr.orientation.rotations import (
+    IDENTITY,
+    ZERO,
+    combined,
     cross,
     dot,
+    inverse,
     plus,
     product,
-    put_rotation,
-    put_vector,
-    rotation_at,
     rotation_by,
     scaled,
     turned,
-    vector_at,
 )
 from rpdr.recording import MAX_INTERVAL
 
-BLOCK = 0.2  # s
+SPAN = 0.2  # s, of a block
 _JITTER = 1e-4  # s; rounding in the clock must not decide which block a sample is in
+_STRAIGHT = 3e-4  # rad/s; a working gyroscope's second differences are larger than this, by its noise alone
+_MOVING = 0.03  # rad/s; below this, straight readings may just be a quiet gyroscope at rest
 
-# The columns of a block.
-END = 0  # s
-SPAN = 1  # s; 0 for a first sample
-GAP = 2  # s since the previous sample, for a first sample; else 0
-TURN = 3  # (4) the device at the block's end, by the gyroscope as it reads
-ACC = 7  # (3) mean, m/s²
-MAG = 10  # (3) mean, µT
-AXES = 13  # (3, 3) the mean of each device axis: how a bias fixed in the device adds to a mean
-GYR = 22  # (3) mean in the device's own turning frame, rad/s
-GYR_POWER = 25  # mean square, (rad/s)²
-ACC_POWER = 26  # mean square, (m/s²)²
-COLUMNS = 27
+# Vectors are means over the block, in the device's frame as it stands at the block's end.
+BLOCK = np.dtype(
+    [
+        ("end", float),  # s
+        ("span", float),  # s; 0 for a first sample
+        ("gap", float),  # s since the previous sample, for a first sample; else 0
+        ("turn", float, 4),  # since the previous block, by the gyroscope as it reads
+        ("acc", float, 3),  # m/s²
+        ("mag", float, 3),  # µT
+        ("axes", float, (3, 3)),  # a row per device axis: how an offset that is fixed in the device adds to a mean
+        ("gyr", float, 3),  # rad/s, the plain mean of the readings
+        ("gyr_power", float),  # (rad/s)², their mean square
+        ("acc_power", float),  # (m/s²)²
+        ("dropout", bool),  # the gyroscope's readings are a line that was drawn across missing ones
+        ("no_field", bool),  # some of the magnetometer's readings are missing: they are all zeros
+    ],
+    align=True,
+)
 
-# What is carried from one call to the next: the open block's sums, and then
-_LAST_GYR = COLUMNS
-_DUE = COLUMNS + 3  # s, when the open block closes
+# What is carried from one call to the next.
+CARRY = np.dtype(
+    [
+        ("sums", BLOCK),  # of the open block, in the frame at its beginning
+        ("due", float),  # s, when it closes
+        ("gyr", float, 3),  # the last reading
+        ("change", float, 3),  # and how it differed from the one before
+        ("slope", float),  # the block's largest squared first difference of the readings
+        ("bend", float),  # and second difference
+    ],
+    align=True,
+)
+
+# The attitude at a block's end, and the rate in rad/s that corrects the gyroscope until the next.
+ANCHOR = np.dtype([("t", float), ("attitude", float, 4), ("rate", float, 3)])
 
 
-def new_carry() -> Floats:
-    carry = np.zeros((1, _DUE + 1))
-    carry[0, END] = -np.inf
+def new_carry() -> Records:
+    carry = np.zeros(1, CARRY)
+    carry["sums"]["end"] = -np.inf
     return carry
 
 
-def sum_blocks(carry: Floats, t: Floats, acc: Vectors, gyr: Vectors, mag: Vectors) -> tuple[Floats, Quaternions]:
+def sum_blocks(
+    carry: Records, t: Floats, acc: Vectors, gyr: Vectors, mag: Vectors | None
+) -> tuple[Records, Quaternions]:
     """The blocks that these samples close, and each sample's rotation since the last block closed."""
-    most = 2 + np.count_nonzero(t[1:] - t[:-1] > MAX_INTERVAL) + (t[-1] - t[0]) / BLOCK if len(t) else 0
-    blocks, turns = np.empty((int(min(len(t), most + 1)), COLUMNS)), np.empty((len(t), 4))
-    return blocks[: _sum_blocks(carry, t, acc, gyr, mag, blocks, turns)], turns
+    most = 3 + np.count_nonzero(t[1:] - t[:-1] > MAX_INTERVAL) + (t[-1] - t[0]) / SPAN if len(t) else 0
+    blocks, turns = np.empty(int(min(len(t), most)), BLOCK), np.empty((len(t), 4))
+    count = _sum_blocks(carry, t, acc, gyr, acc[:0] if mag is None else mag, blocks, turns)
+    return blocks[:count], turns
 
 
 @compiled
 def _sum_blocks(
-    carry: Floats, t: Floats, acc: Vectors, gyr: Vectors, mag: Vectors, blocks: Floats, turns: Quaternions
+    carries: Records, t: Floats, acc: Vectors, gyr: Vectors, mag: Vectors, blocks: Records, turns: Quaternions
 ) -> int:
-    count = 0
+    carry, count = carries[0], 0
+    sums = carry.sums
     for i in range(len(t)):
-        dt, rate = t[i] - carry[0, END], vector_at(gyr, i, 0)
-        first = dt > MAX_INTERVAL
-        if first:
-            carry[0, :COLUMNS] = 0.0
-            carry[0, GAP], carry[0, _DUE] = min(dt, 1e9), t[i] - _JITTER
-            turn, dt = IDENTITY, 1.0
+        dt, rate = t[i] - sums.end, row(gyr, i)
+        if dt > MAX_INTERVAL:
+            _clear(carry)
+            sums.gap, carry.due, dt = dt, t[i] - _JITTER, 1.0
         else:
-            turn = product(rotation_at(carry, 0, TURN), increment(vector_at(carry, 0, _LAST_GYR), rate, dt))
-        carry[0, END] = t[i]
-        put_vector(carry, 0, _LAST_GYR, rate)
-        _add_sample(carry, turn, vector_at(acc, i, 0), rate, vector_at(mag, i, 0), dt)
-        if t[i] >= carry[0, _DUE]:
-            for column in range(COLUMNS):
-                blocks[count, column] = carry[0, column] / carry[0, SPAN] if column >= ACC else carry[0, column]
-            for column in range(SPAN, COLUMNS):
-                carry[0, column] = 0.0
-            put_rotation(blocks, count, TURN, turn)
-            if first:
-                blocks[count, SPAN] = 0.0
-            carry[0, _DUE] += BLOCK * (1 + math.floor((t[i] - carry[0, _DUE]) / BLOCK))
+            put_rotation(sums.turn, product(rotation(sums.turn), increment(vector(carry.gyr), rate, dt)))
+        sums.end = t[i]
+        _add_sample(sums, row(acc, i), rate, row(mag, i) if len(mag) else ZERO, dt)
+        _note_shape(carry, rate)
+        if t[i] >= carry.due:
+            _close(carry, blocks[count])
+            carry.due += SPAN * (1 + math.floor((t[i] - carry.due) / SPAN))
             count += 1
-            turn = IDENTITY
-        put_rotation(carry, 0, TURN, turn)
-        put_rotation(turns, i, 0, turn)
+        turns[i, 0], turns[i, 1], turns[i, 2], turns[i, 3] = rotation(sums.turn)
     return count
 
 
-@compiled
+@helper
 def increment(before: Vector, after: Vector, dt: float) -> Rotation:
     """The rotation between two gyroscope samples: the trapezoid rule, and Bortz's term for an axis that moves."""
     return rotation_by(plus(scaled(plus(before, after, 1.0), dt / 2), cross(before, after), dt * dt / 12))
 
 
-@compiled
-def _add_sample(sums: Floats, turn: Rotation, acc: Vector, gyr: Vector, mag: Vector, dt: float) -> None:
-    sums[0, SPAN] += dt
-    sums[0, GYR_POWER] += dot(gyr, gyr) * dt
-    sums[0, ACC_POWER] += dot(acc, acc) * dt
-    x, y = turned(turn, (1.0, 0.0, 0.0)), turned(turn, (0.0, 1.0, 0.0))
+@helper
+def _add_sample(sums: Record, acc: Vector, gyr: Vector, mag: Vector, dt: float) -> None:
+    sums.span += dt
+    sums.no_field |= dot(mag, mag) == 0
+    sums.gyr_power += dot(gyr, gyr) * dt
+    sums.acc_power += dot(acc, acc) * dt
+    x, y = turned(rotation(sums.turn), (1.0, 0.0, 0.0)), turned(rotation(sums.turn), (0.0, 1.0, 0.0))
     z = cross(x, y)
+    for i in range(3):
+        sums.acc[i] += (x[i] * acc[0] + y[i] * acc[1] + z[i] * acc[2]) * dt
+        sums.mag[i] += (x[i] * mag[0] + y[i] * mag[1] + z[i] * mag[2]) * dt
+        sums.gyr[i] += gyr[i] * dt
+        sums.axes[0, i] += x[i] * dt
+        sums.axes[1, i] += y[i] * dt
+        sums.axes[2, i] += z[i] * dt
+
+
+@helper
+def _note_shape(carry: Record, gyr: Vector) -> None:
+    change = plus(gyr, vector(carry.gyr), -1.0)
+    bend = plus(change, vector(carry.change), -1.0)
+    carry.slope, carry.bend = max(carry.slope, dot(change, change)), max(carry.bend, dot(bend, bend))
+    put_vector(carry.gyr, gyr)
+    put_vector(carry.change, change)
+
+
+@helper
+def _close(carry: Record, block: Record) -> None:
+    sums = carry.sums
+    back, share = inverse(rotation(sums.turn)), 1 / sums.span
+    block.end, block.span, block.gap = sums.end, 0.0 if sums.gap else sums.span, sums.gap
+    block.gyr_power, block.acc_power = sums.gyr_power * share, sums.acc_power * share
+    block.dropout = carry.slope > 0 and carry.bend < _STRAIGHT**2 and block.gyr_power > _MOVING**2
+    block.no_field = sums.no_field
+    put_rotation(block.turn, rotation(sums.turn))
+    put_vector(block.gyr, scaled(vector(sums.gyr), share))
+    put_vector(block.acc, scaled(turned(back, vector(sums.acc)), share))
+    put_vector(block.mag, scaled(turned(back, vector(sums.mag)), share))
     for axis in range(3):
-        sums[0, ACC + axis] += (x[axis] * acc[0] + y[axis] * acc[1] + z[axis] * acc[2]) * dt
-        sums[0, MAG + axis] += (x[axis] * mag[0] + y[axis] * mag[1] + z[axis] * mag[2]) * dt
-        sums[0, GYR + axis] += gyr[axis] * dt
-        sums[0, AXES + axis] += x[axis] * dt
-        sums[0, AXES + 3 + axis] += y[axis] * dt
-        sums[0, AXES + 6 + axis] += z[axis] * dt
+        put_row(block.axes, axis, scaled(turned(back, row(sums.axes, axis)), share))
+    _clear(carry)
+
+
+@helper
+def _clear(carry: Record) -> None:
+    sums = carry.sums
+    sums.span = sums.gap = sums.gyr_power = sums.acc_power = carry.slope = carry.bend = 0.0
+    sums.no_field = False
+    put_rotation(sums.turn, IDENTITY)
+    for i in range(3):
+        sums.acc[i] = sums.mag[i] = sums.gyr[i] = sums.axes[0, i] = sums.axes[1, i] = sums.axes[2, i] = 0.0
+
+
+@helper
+def true_turn(block: Record, bias: Vector) -> Rotation:
+    """The block's turn, less what the gyroscope's bias added to it."""
+    return product(rotation(block.turn), rotation_by(scaled(combined(block.axes, bias), -block.span)))
 
 
 @compiled
-def mean_of_fixed(blocks: Floats, k: int, v: Vector) -> Vector:
-    """The mean over block k of a vector that is fixed in the device."""
-    x, y, z = vector_at(blocks, k, AXES), vector_at(blocks, k, AXES + 3), vector_at(blocks, k, AXES + 6)
-    return plus(plus(scaled(x, v[0]), y, v[1]), z, v[2])
-
-
-@compiled
-def spread(t: Floats, turns: Quaternions, anchors: Floats) -> None:
-    """Replace each sample's turn within its block by its attitude.
-
-    anchors: (m, 8) at each block's end: the time, the attitude, and the rate in rad/s that corrects the next block.
-    """
+def spread(t: Floats, turns: Quaternions, anchors: Records) -> None:
+    """Replace each sample's turn within its block by its attitude."""
     k = 0
     for i in range(len(t)):
-        while k + 1 < len(anchors) and anchors[k + 1, 0] <= t[i]:
+        while k + 1 < len(anchors) and anchors[k + 1].t <= t[i]:
             k += 1
-        correction = rotation_by(scaled(vector_at(anchors, k, 5), t[i] - anchors[k, 0]))
-        put_rotation(turns, i, 0, product(product(rotation_at(anchors, k, 1), correction), rotation_at(turns, i, 0)))
+        anchor, turn = anchors[k], (turns[i, 0], turns[i, 1], turns[i, 2], turns[i, 3])
+        corrected = product(rotation(anchor.attitude), rotation_by(scaled(vector(anchor.rate), t[i] - anchor.t)))
+        turns[i, 0], turns[i, 1], turns[i, 2], turns[i, 3] = product(corrected, turn)

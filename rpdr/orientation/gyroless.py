@@ -3,10 +3,15 @@
 import numpy as np
 
 from rpdr.arrays import Floats, Quaternions, Vectors, compiled
-from rpdr.orientation.rotations import facing_north, levelled, put_rotation, rotation_at, vector_at
+from rpdr.orientation.records import (
+    row,
+)
+from rpdr.orientation.rotations import facing_north, levelled
 from rpdr.recording import MAX_INTERVAL
 
 TIME_CONSTANT = 0.5  # s, of each of two poles: slow enough to leave nine tenths of a stride in the acceleration
+_STRONGEST_FIELD = 85.0  # µT
+_FIELD_NOISE = 2.0  # µT; readings that vary by less say nothing of the hard iron
 
 
 class LowPass:
@@ -40,16 +45,29 @@ def _low_pass(state: Floats, t: Floats, values: Vectors) -> Vectors:
 
 
 @compiled
-def follow(last: Quaternions, gravity: Vectors, field: Vectors) -> Quaternions:
+def follow(last: Floats, gravity: Vectors, field: Vectors) -> Quaternions:
     """Attitudes that keep `gravity` up and `field` north. Given no rows of field, they never twist about the vertical.
 
-    last: (1, 4), the attitude before these samples; updated.
+    last: (4,), the attitude before these samples; updated.
     """
     attitudes = np.empty((len(gravity), 4))
+    attitude = last[0], last[1], last[2], last[3]
     for i in range(len(gravity)):
-        attitude = levelled(rotation_at(last, 0, 0), vector_at(gravity, i, 0))
+        attitude = levelled(attitude, row(gravity, i))
         if len(field):
-            attitude = facing_north(attitude, vector_at(field, i, 0))
-        put_rotation(last, 0, 0, attitude)
-        put_rotation(attitudes, i, 0, attitude)
+            attitude = facing_north(attitude, row(field, i))
+        attitudes[i, 0], attitudes[i, 1], attitudes[i, 2], attitudes[i, 3] = attitude
+    last[0], last[1], last[2], last[3] = attitude
     return attitudes
+
+
+def is_uncalibrated(mag: Vectors) -> bool:
+    """Whether the readings are, as a rule, stronger than a building makes the Earth's field."""
+    return bool(np.median(np.linalg.norm(mag, axis=1)) > _STRONGEST_FIELD)
+
+
+def without_hard_iron(mag: Vectors) -> Vectors:
+    """The readings about the centre of the sphere that they lie on. Where they do not vary, that is their mean."""
+    centred = mag - mag.mean(axis=0)
+    scatter = centred.T @ centred / len(mag) + _FIELD_NOISE**2 * np.eye(3)
+    return centred - np.linalg.solve(scatter, centred.T @ (centred**2).sum(axis=1) / (2 * len(mag)))

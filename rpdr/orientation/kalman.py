@@ -6,43 +6,90 @@ the error of the gyroscope's bias along the device's axes. Every observation see
 
 import math
 
-from rpdr.arrays import Floats, compiled
-from rpdr.orientation.blocks import AXES, GAP, GYR_POWER, SPAN
-from rpdr.orientation.rotations import Rotation, Vector, dot, turned, vector_at
+import numpy as np
+
+from rpdr.orientation.blocks import true_turn
+from rpdr.orientation.records import (
+    Record,
+    Records,
+    Rotation,
+    Vector,
+    helper,
+    put_rotation,
+    rotation,
+    row,
+    vector,
+)
+from rpdr.orientation.rotations import IDENTITY, facing_north, levelled, normalised, product, rotation_by, turned
 from rpdr.orientation.settings import Settings
 
-STATES = 6
+PARTS = 6
 YAW = 2
 BIAS = 3
-UNKNOWN_ANGLE = 10.0  # rad²
-_GAP_TURN_RATE = 0.5  # rad/s: how fast a walker may have turned while nothing was recorded
+_UNKNOWN_ANGLE = 10.0  # rad²
+_BLIND_TURN_RATE = 0.5  # rad/s: how fast the device may have turned while the gyroscope recorded nothing
+
+STATE = np.dtype(
+    [
+        ("attitude", float, 4),
+        ("bias", float, 3),  # rad/s
+        ("covariance", float, (PARTS, PARTS)),
+        # The last block's step, which the smoother retraces:
+        ("coupling", float, (3, 3)),  # the rotation error that each bias error left
+        ("noise", float, PARTS),  # the variance that was added
+        ("error", float, PARTS),  # the correction that was made
+    ]
+)
+
+# What was observed in a block. Vectors are in the device's frame at its end. An infinite variance observes nothing.
+SEEN = np.dtype(
+    [
+        ("gravity", float, 3),
+        ("gravity_variance", float),  # rad²
+        ("north", float, 3),
+        ("north_variance", float),  # rad²
+        ("bias", float, 3),  # rad/s
+        ("bias_variance", float),  # (rad/s)²
+    ]
+)
 
 
-@compiled
-def bias_coupling(coupling: Floats, attitude: Rotation, blocks: Floats, k: int) -> None:
-    """Fill in the (3, 3) rotation error that each bias error leaves over block k, which begins at `attitude`."""
+def new_state(settings: Settings) -> Records:
+    state = np.zeros(1, STATE)
+    state["attitude"] = IDENTITY
+    state["covariance"] = np.diag(np.repeat([0.0, settings.bias_sigma**2], 3))
+    return state
+
+
+@helper
+def predict(state: Record, block: Record, settings: Settings) -> None:
+    """Turn the attitude by the gyroscope, and grow the covariance."""
+    attitude = normalised(product(rotation(state.attitude), true_turn(block, vector(state.bias))))
+    put_rotation(state.attitude, attitude)
+    tilt, yaw = _angle_noise(block, settings)
     for j in range(3):
-        axis = turned(attitude, vector_at(blocks, k, AXES + 3 * j))
+        axis = turned(attitude, row(block.axes, j))
         for i in range(3):
-            coupling[i, j] = -axis[i] * blocks[k, SPAN]
+            state.coupling[i, j] = -axis[i] * block.span
+        state.noise[j], state.noise[BIAS + j] = yaw if j == YAW else tilt, settings.bias_walk**2 * block.span
+    propagate(state, state)
 
 
-@compiled
-def process_noise(blocks: Floats, k: int, settings: Settings) -> Vector:
-    """The variance that block k adds to tilt, to yaw and to the bias."""
-    span, gap = blocks[k, SPAN], blocks[k, GAP]
-    if gap > 0:
-        return UNKNOWN_ANGLE, min((_GAP_TURN_RATE * gap) ** 2, UNKNOWN_ANGLE), 0.0
-    turning = settings.turn_walk**2 * blocks[k, GYR_POWER]
-    tilt, yaw = settings.tilt_walk**2 + turning, settings.yaw_walk**2 + turning
-    return tilt * span, yaw * span, settings.bias_walk**2 * span
+@helper
+def _angle_noise(block: Record, settings: Settings) -> tuple[float, float]:
+    """The variance that a block adds to tilt and to yaw."""
+    if block.gap > 0:
+        return _UNKNOWN_ANGLE, min((_BLIND_TURN_RATE * block.gap) ** 2, _UNKNOWN_ANGLE)
+    turning = _BLIND_TURN_RATE**2 if block.dropout else (settings.spin_walk * block.gyr_power) ** 2
+    return (settings.tilt_walk**2 + turning) * block.span, (settings.yaw_walk**2 + turning) * block.span
 
 
-@compiled
-def predict(covariance: Floats, coupling: Floats, noise: Vector) -> None:
-    """P ← F P Fᵀ + Q, where F = [[I, coupling], [0, I]]."""
+@helper
+def propagate(state: Record, step: Record) -> None:
+    """P ← F P Fᵀ + Q, where F = [[I, coupling], [0, I]]. P is `state`'s, and F and Q are `step`'s."""
+    covariance, coupling = state.covariance, step.coupling
     for i in range(3):
-        for j in range(STATES):
+        for j in range(PARTS):
             for m in range(3):
                 covariance[i, j] += coupling[i, m] * covariance[BIAS + m, j]
     for i in range(3):
@@ -52,59 +99,76 @@ def predict(covariance: Floats, coupling: Floats, noise: Vector) -> None:
             covariance[j, i] = covariance[i, j]
         for m in range(3):
             covariance[BIAS + m, i] = covariance[i, BIAS + m]
-        covariance[i, i] += noise[1] if i == YAW else noise[0]
-        covariance[BIAS + i, BIAS + i] += noise[2]
+    for i in range(PARTS):
+        covariance[i, i] += step.noise[i]
 
 
-@compiled
-def observe(error: Floats, covariance: Floats, part: int, value: float, variance: float) -> None:
-    """The Kalman update for a measurement of one part of the error. An infinite variance changes nothing."""
-    weight = 1 / (covariance[part, part] + variance)
-    innovation = value - error[part]
-    row = covariance[part]
-    seen = (row[0], row[1], row[2], row[3], row[4], row[5])
-    for i in range(STATES):
-        error[i] += seen[i] * weight * innovation
+@helper
+def correct(state: Record, seen: Record) -> None:
+    """Weigh in a block's observations, and apply the error that they show."""
+    attitude = rotation(state.attitude)
+    if state.covariance[0, 0] >= _UNKNOWN_ANGLE:  # so large an error is beyond a linear update
+        attitude = levelled(attitude, vector(seen.gravity))
+    if state.covariance[YAW, YAW] >= _UNKNOWN_ANGLE and seen.north_variance < math.inf:
+        attitude = facing_north(attitude, vector(seen.north))
+    put_rotation(state.attitude, attitude)
+    about_east, about_north = _tilt_error(attitude, vector(seen.gravity))
+    values = (about_east, about_north, yaw_error(attitude, vector(seen.north)))
+    for part in range(PARTS):
+        state.error[part] = 0.0
+    for part in range(PARTS):
+        if part >= BIAS:
+            value, variance = seen.bias[part - BIAS] - state.bias[part - BIAS], seen.bias_variance
+        else:
+            value, variance = values[part], seen.north_variance if part == YAW else seen.gravity_variance
+        if variance < math.inf:
+            _observe(state, part, value, variance)
+    apply_error(state)
+
+
+@helper
+def doubt_tilt(state: Record, seen: Record, settings: Settings) -> None:
+    """A large lean is a fault, such as a clipped gyroscope: let it be corrected at once, not learnt as a bias."""
+    about_east, about_north = _tilt_error(rotation(state.attitude), vector(seen.gravity))
+    lean = math.sqrt(about_east**2 + about_north**2)
+    excess = max(lean - settings.tilt_tolerance, 0.0) if settings.riot else 0.0  # a plain reading leans at every step
+    for part in range(YAW):
+        state.noise[part] += excess**2
+        state.covariance[part, part] += excess**2
+
+
+@helper
+def _tilt_error(attitude: Rotation, gravity: Vector) -> tuple[float, float]:
+    """The turn about east and north, in rad, that would bring `gravity` upright."""
+    east, north, up = turned(attitude, gravity)
+    lean = math.sqrt(east**2 + north**2)
+    scale = math.atan2(lean, up) / lean if lean > 0 else 0.0
+    return north * scale, -east * scale
+
+
+@helper
+def yaw_error(attitude: Rotation, north: Vector) -> float:
+    """The turn about the vertical, in rad, that would make `attitude` agree with the compass."""
+    field = turned(attitude, north)
+    return math.atan2(field[0], field[1])
+
+
+@helper
+def _observe(state: Record, part: int, value: float, variance: float) -> None:
+    p = state.covariance
+    weight, innovation = 1 / (p[part, part] + variance), value - state.error[part]
+    shared = (p[part, 0], p[part, 1], p[part, 2], p[part, 3], p[part, 4], p[part, 5])
+    for i in range(PARTS):
+        state.error[i] += shared[i] * weight * innovation
         for j in range(i + 1):
-            covariance[i, j] -= seen[i] * seen[j] * weight
-            covariance[j, i] = covariance[i, j]
+            p[i, j] -= shared[i] * shared[j] * weight
+            p[j, i] = p[i, j]
 
 
-@compiled
-def observe_gravity(error: Floats, covariance: Floats, gravity: Vector, variance: float) -> None:
-    """gravity: as the current attitude places it in the world. Its lean is the tilt error."""
-    length = math.sqrt(dot(gravity, gravity))
-    if length > 0:
-        for part in range(2):
-            observe(error, covariance, part, (-gravity[0] if part else gravity[1]) / length, variance)
-
-
-@compiled
-def smooth_back(later: Floats, filtered: Floats, coupling: Floats, noise: Vector, work: Floats) -> None:
-    """One Rauch-Tung-Striebel step: later ← P Fᵀ (F P Fᵀ + Q)⁻¹ later, where P is `filtered`.
-
-    later: the next block's smoothed state less its predicted one. work: (6, 6), overwritten.
-    """
-    for i in range(STATES):
-        for j in range(STATES):
-            work[i, j] = filtered[i, j]
-    predict(work, coupling, noise)
-    for i in range(STATES):  # Gaussian elimination, which needs no pivoting on a covariance
-        for j in range(i + 1, STATES):
-            factor = work[i, j] / work[i, i]
-            later[j] -= factor * later[i]
-            for m in range(j, STATES):
-                work[j, m] -= factor * work[i, m]
-    for i in range(STATES - 1, -1, -1):
-        for j in range(i + 1, STATES):
-            later[i] -= work[i, j] * later[j]
-        later[i] /= work[i, i]
-    for j in range(STATES):
-        work[0, j] = later[j]
-    for j in range(3):
-        for i in range(3):
-            work[0, BIAS + j] += coupling[i, j] * later[i]
-    for i in range(STATES):
-        later[i] = 0.0
-        for j in range(STATES):
-            later[i] += filtered[i, j] * work[0, j]
+@helper
+def apply_error(state: Record) -> None:
+    """Tilt first and yaw second, so that a large turn in yaw does not tilt."""
+    tilt, yaw = rotation_by((state.error[0], state.error[1], 0.0)), rotation_by((0.0, 0.0, state.error[YAW]))
+    put_rotation(state.attitude, product(yaw, product(tilt, rotation(state.attitude))))
+    for axis in range(3):
+        state.bias[axis] += state.error[BIAS + axis]

@@ -2,57 +2,56 @@
 
 import math
 
-from rpdr.arrays import Floats, compiled
+from rpdr.arrays import Floats
+from rpdr.orientation.records import (
+    Rotation,
+    Vector,
+    helper,
+    row,
+)
 
-Vector = tuple[float, float, float]
-Rotation = tuple[float, float, float, float]  # w, x, y, z
-
+ZERO = (0.0, 0.0, 0.0)
+UP = (0.0, 0.0, 1.0)
 IDENTITY = (1.0, 0.0, 0.0, 0.0)
 _TINY = 1e-30  # keeps a vector of no length from dividing by zero
 
 
-@compiled
-def vector_at(table: Floats, row: int, column: int) -> Vector:
-    return table[row, column], table[row, column + 1], table[row, column + 2]
-
-
-@compiled
-def rotation_at(table: Floats, row: int, column: int) -> Rotation:
-    return table[row, column], table[row, column + 1], table[row, column + 2], table[row, column + 3]
-
-
-@compiled
-def put_vector(table: Floats, row: int, column: int, v: Vector) -> None:
-    table[row, column], table[row, column + 1], table[row, column + 2] = v
-
-
-@compiled
-def put_rotation(table: Floats, row: int, column: int, q: Rotation) -> None:
-    table[row, column], table[row, column + 1], table[row, column + 2], table[row, column + 3] = q
-
-
-@compiled
+@helper
 def scaled(v: Vector, factor: float) -> Vector:
     return v[0] * factor, v[1] * factor, v[2] * factor
 
 
-@compiled
+@helper
 def plus(a: Vector, b: Vector, factor: float) -> Vector:
     """a + b · factor."""
     return a[0] + b[0] * factor, a[1] + b[1] * factor, a[2] + b[2] * factor
 
 
-@compiled
+@helper
 def dot(a: Vector, b: Vector) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
-@compiled
+@helper
+def length(v: Vector) -> float:
+    return math.sqrt(dot(v, v))
+
+
+@helper
 def cross(a: Vector, b: Vector) -> Vector:
     return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
 
 
-@compiled
+@helper
+def combined(rows: Floats, weights: Vector) -> Vector:
+    """The weighted sum of a (3, 3) matrix's rows."""
+    total = ZERO
+    for i in range(3):
+        total = plus(total, row(rows, i), weights[i])
+    return total
+
+
+@helper
 def product(p: Rotation, q: Rotation) -> Rotation:
     """The rotation q, then p."""
     return (
@@ -63,25 +62,25 @@ def product(p: Rotation, q: Rotation) -> Rotation:
     )
 
 
-@compiled
+@helper
 def inverse(q: Rotation) -> Rotation:
     return q[0], -q[1], -q[2], -q[3]
 
 
-@compiled
+@helper
 def normalised(q: Rotation) -> Rotation:
     scale = 1 / math.sqrt(q[0] * q[0] + q[1] * q[1] + q[2] * q[2] + q[3] * q[3])
     return q[0] * scale, q[1] * scale, q[2] * scale, q[3] * scale
 
 
-@compiled
+@helper
 def turned(q: Rotation, v: Vector) -> Vector:
     axis = (q[1], q[2], q[3])
     arm = scaled(cross(axis, v), 2.0)
     return plus(plus(v, arm, q[0]), cross(axis, arm), 1.0)
 
 
-@compiled
+@helper
 def rotation_by(v: Vector) -> Rotation:
     """The rotation about `v` by its length in radians."""
     square = dot(v, v)
@@ -94,25 +93,25 @@ def rotation_by(v: Vector) -> Rotation:
     return w, v[0] * s, v[1] * s, v[2] * s
 
 
-@compiled
+@helper
 def levelled(q: Rotation, gravity: Vector) -> Rotation:
     """`q`, tilted by the shortest way so that it turns `gravity` straight up."""
     x, y, z = turned(q, gravity)
-    length = math.sqrt(x * x + y * y + z * z)
-    if length < _TINY:
+    size = length((x, y, z))
+    if size < _TINY:
         return q
-    if length + z < 1e-12 * length:  # upside down: any horizontal axis will do
+    if size + z < 1e-12 * size:  # upside down: any horizontal axis will do
         return product((0.0, 1.0, 0.0, 0.0), q)
-    return normalised(product((length + z, y, -x, 0.0), q))
+    return normalised(product((size + z, y, -x, 0.0), q))
 
 
-@compiled
+@helper
 def facing_north(q: Rotation, field: Vector) -> Rotation:
     """`q`, turned about the vertical so that it turns `field` towards north."""
     x, y, _ = turned(q, field)
-    length = math.sqrt(x * x + y * y)
-    if length < _TINY:
+    size = length((x, y, 0.0))
+    if size < _TINY:
         return q
-    if length + y < 1e-12 * length:
+    if size + y < 1e-12 * size:
         return product((0.0, 0.0, 0.0, 1.0), q)
-    return normalised(product((length + y, 0.0, 0.0, x), q))
+    return normalised(product((size + y, 0.0, 0.0, x), q))

@@ -1,0 +1,103 @@
+"""What is known of the gyroscope's bias besides gravity and north: its reading at rest, and its likely size."""
+
+import math
+
+import numpy as np
+
+from rpdr.orientation.kalman import BIAS
+from rpdr.orientation.records import (
+    Record,
+    Vector,
+    helper,
+    put_vector,
+    vector,
+)
+from rpdr.orientation.rotations import ZERO, cross, dot, plus, scaled
+from rpdr.orientation.settings import Settings
+
+_REST_TIME = 3.0  # s of stillness that make one observation
+_REST_RATE = 0.05  # rad/s; a steady reading above this is a turn, whatever else is known
+_GYR_NOISE = 0.012  # rad/s; a gyroscope on a table reads steadier than this, and one in a hand does not
+_ACC_NOISE = 0.15  # m/s²; likewise
+_REST_SIGMA = 5e-4  # rad/s: the error of one observation
+_MAG_PER_ACC = 10.0  # µT of a magnetometer's noise per m/s² of an accelerometer's
+_GATE = 4.0  # standard deviations
+_TIGHTER = 1.2  # the gain in weight that is worth an observation
+
+REST = np.dtype(
+    [
+        ("seconds", float),  # still so far
+        ("gyr", float, 3),  # the integrals over that time
+        ("acc", float, 3),
+        ("mag", float, 3),
+        ("gyr_power", float),
+        ("expected", float),  # the square of how far the reading would have moved gravity and the field, were it a turn
+        ("moved", float),  # how far they did move that way, on the same scale
+    ]
+)
+
+
+@helper
+def observe_rest(rest: Record, state: Record, up: Vector, block: Record, seen: Record) -> None:
+    """After each spell of stillness, observe the gyroscope's reading as its bias, unless it is a slow real turn."""
+    acc = vector(block.acc)
+    still = block.gyr_power < _REST_RATE**2 and block.acc_power - dot(acc, acc) < _ACC_NOISE**2
+    if not still or block.gap > 0 or rest.seconds >= _REST_TIME:
+        rest.seconds = rest.gyr_power = rest.expected = rest.moved = 0.0
+        for i in range(3):
+            rest.gyr[i] = rest.acc[i] = rest.mag[i] = 0.0
+        return
+    rest.seconds += block.span
+    rest.gyr_power += block.gyr_power * block.span
+    for i in range(3):
+        rest.gyr[i] += block.gyr[i] * block.span
+        rest.acc[i] += block.acc[i] * block.span
+        rest.mag[i] += block.mag[i] * block.span
+    rate = scaled(vector(rest.gyr), 1 / rest.seconds)
+    _compare(rest, scaled(acc, _MAG_PER_ACC), scaled(vector(rest.acc), _MAG_PER_ACC), rate, block.span)
+    _compare(rest, vector(block.mag), vector(rest.mag), rate, block.span)
+    steady = rest.gyr_power / rest.seconds - dot(rate, rate) < _GYR_NOISE**2
+    if rest.seconds >= _REST_TIME and steady and rest.moved <= rest.expected / 2 and _could_be_bias(rate, state, up):
+        put_vector(seen.bias, rate)
+        seen.bias_variance = _REST_SIGMA**2
+
+
+@helper
+def _compare(rest: Record, now: Vector, integral: Vector, rate: Vector, span: float) -> None:
+    """Add how far a vector that is fixed in the world has left its mean, and how far `rate` would have taken it."""
+    expected = scaled(cross(now, rate), (rest.seconds - span) / 2)
+    rest.expected += dot(expected, expected)
+    rest.moved += dot(plus(now, integral, -1 / rest.seconds), expected)
+
+
+@helper
+def _could_be_bias(rate: Vector, state: Record, up: Vector) -> bool:
+    """A turn about the vertical leaves gravity alone. But a bias neither picks that one axis nor begins suddenly."""
+    vertical, change = dot(rate, up) ** 2, plus(rate, vector(state.bias), -1.0)
+    if vertical > _GATE**2 * (dot(rate, rate) - vertical + _REST_SIGMA**2):
+        return False
+    return min(dot(change, change), dot(rate, rate)) < _GATE**2 * (_total_variance(state) + _REST_SIGMA**2)
+
+
+@helper
+def observe_size(weight: float, state: Record, up: Vector, settings: Settings, seen: Record) -> float:
+    """Gravity shows the bias about level axes. As that proves small, expect the same of the third: observe zero.
+
+    weight: (rad/s)⁻² that have been put on a bias of zero so far. Returns the new total.
+    """
+    bias = vector(state.bias)
+    level = dot(bias, bias) - dot(bias, up) ** 2 + _total_variance(state)
+    for i in range(3):
+        for j in range(3):
+            level -= up[i] * state.covariance[BIAS + i, BIAS + j] * up[j]
+    due = 1 / (settings.trimmed_sigma**2 + settings.bias_spread * level)
+    if due < _TIGHTER * weight or seen.bias_variance < math.inf:
+        return weight
+    put_vector(seen.bias, ZERO)
+    seen.bias_variance = 1 / (due - weight)
+    return due
+
+
+@helper
+def _total_variance(state: Record) -> float:
+    return state.covariance[BIAS, BIAS] + state.covariance[BIAS + 1, BIAS + 1] + state.covariance[BIAS + 2, BIAS + 2]
