@@ -7,7 +7,6 @@ from rpdr.trajectory import YawReference
 
 LARGE_OFFSET = 30.0  # µT of hard iron that are worth a warning
 
-NO_HEADING = "there is no heading: the recording has neither a gyroscope nor a magnetometer; record them to get a path"
 HARD_IRON = (
     "the magnetometer is uncalibrated: it has a large offset, so north may be wrong; "
     "wave the phone in a figure of eight before recording, or use rpdr calibrate"

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rpdr.orientation.attitude import HARD_IRON, NO_HEADING, Attitude
+from rpdr.orientation.attitude import HARD_IRON, Attitude
 from rpdr.orientation.gyroless import follow, is_uncalibrated, low_pass_both_ways, without_hard_iron
 from rpdr.orientation.live import AttitudeFilter
 from rpdr.orientation.offline import smoothed_attitude
@@ -22,6 +22,6 @@ def estimate_attitude(recording: Recording, causal: bool = False, settings: Sett
 
     start, gravity = np.array(IDENTITY), low_pass_both_ways(t, acc)
     if mag is None:
-        return Attitude(t, follow(start, gravity, gravity[:0]), "none", (NO_HEADING,))
+        return Attitude(t, follow(start, gravity, gravity[:0]), "none")
     mag, warnings = (without_hard_iron(mag), (HARD_IRON,)) if is_uncalibrated(mag) else (mag, ())
     return Attitude(t, follow(start, gravity, low_pass_both_ways(t, mag)), "magnetic", warnings)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rpdr.arrays import Floats, Quaternions, Vectors
-from rpdr.orientation.attitude import HARD_IRON, LARGE_OFFSET, NO_HEADING
+from rpdr.orientation.attitude import HARD_IRON, LARGE_OFFSET
 from rpdr.orientation.blocks import ANCHOR, new_carry, spread, sum_blocks
 from rpdr.orientation.forward import new_memory, run_forward
 from rpdr.orientation.gyroless import LowPass, follow, is_uncalibrated
@@ -26,8 +26,6 @@ class AttitudeFilter:
     @property
     def warnings(self) -> tuple[str, ...]:
         """What is wrong with the heading as of the last sample."""
-        if self.reference == "none":
-            return (NO_HEADING,)
         return (HARD_IRON,) if self._means.uncalibrated() else ()
 
 
