@@ -115,16 +115,18 @@ def _without_gyroscope() -> str:
 
 
 def outage_errors(method: str, use_gps: bool) -> list[float]:
-    """Mean metres from the fixes that are never given, and median percent of drift over a minute."""
-    misses, drift = [], []
+    """Mean metres from the fixes that are never given, median percent of drift, percent within the radius."""
+    misses, drift, radii = [], [], []
     for case in hand_held("outdoor"):
         gps = good_fixes(case)
         given, start = (gps.t - gps.t[0]) % OUTAGE_CYCLE < OUTAGE_GIVEN, (gps.lon[0], gps.lat[0])
         fixes = Fixes(*(column[given] for column in vars(gps).values())) if use_gps else None
         track = held_out_method(method, case, start=start, fixes=fixes)
         misses.append(abs(path_at(gps.t, track, start) - to_metres(gps.lon, gps.lat, start) @ [1, 1j])[~given])
+        radii.append(np.interp(gps.t[~given], track.t, track.radius))
         drift.append(drifts(lambda _, start, track=track: track, case))
-    return [np.concatenate(misses).mean(), np.median(np.concatenate(drift))]
+    miss = np.concatenate(misses)
+    return [miss.mean(), np.median(np.concatenate(drift)), 100 * np.mean(miss <= np.concatenate(radii))]
 
 
 def _outages() -> str:
@@ -133,7 +135,7 @@ def _outages() -> str:
         for method in ("compass-gps", "auto")
         for use_gps in (False, True)
     ]
-    return table(["method", "GPS", "mean error (m)", "median drift over a minute (%)"], rows)
+    return table(["method", "GPS", "mean error (m)", "median drift over a minute (%)", "within `radius` (%)"], rows)
 
 
 def section() -> str:

@@ -42,12 +42,12 @@ STEPPING_GRID = {
     "swing_high": (8.0, 11.0, 15.0),
     "ratio_low": (0.1, 0.2, 0.33, 0.5),
     "ratio_high": (3.0, 5.0, 10.0),
-    "sway_low": (0.0, 0.03, 0.06),
-    "sway_high": (0.8, 1.0, 1.2, 1.5, 2.0),
+    "sway_low": (0.0, 0.05, 0.1),
+    "sway_high": (1.3, 1.5, 1.8, 2.2, 2.6),
     "fundamental_low": (0.1, 0.15, 0.2, 0.3),
     "fundamental_high": (4.0, 5.5, 7.5),
     "gravity_window": (1.0, 2.0, 4.0),
-    "tolerance": (0.2, 1.0, 2.0, 4.0),
+    "tolerance": (0.2, 1.0, 2.0, 4.0, 8.0),
     **RHYTHM_GRID,
 }
 HOLDING_GRID = {
@@ -60,9 +60,9 @@ HOLDING_ANGLES = (-40, -20, 0, 20, 40)  # degrees, as in section 6.5.2
 CONDITIONS = ("duration", "swing", "ratio", "sway", "fundamental")
 # What a percent of count error, or a false step per minute, costs. `length` and `mall` have no true counts, so those of
 # adaptive-length stand in: they keep the upper bounds clear of brisk walkers, whom `steps` lacks.
-WEIGHTS = {"carry": CARRY_WEIGHT, "nonwalk": 0.03, "length": 0.25, "mall": 0.25}
+WEIGHTS = {"carry": CARRY_WEIGHT, "nonwalk": 0.05, "length": 0.25, "mall": 0.25}
 # What the stride regression may choose two of, and the range of each: s, m/s², m/s, m/s².
-VARIABLES = {"duration": (0.4, 0.95), "swing": (0.5, 14.0), "sway": (0.05, 0.8), "fundamental": (0.1, 3.5)}
+VARIABLES = {"duration": (0.4, 0.95), "swing": (0.5, 14.0), "sway": (0.1, 1.5), "fundamental": (0.1, 3.5)}
 PAPERS_PAIR = ("swing", "fundamental")
 RIDGE = np.array([0.0, 0.3, 0.3, 3.0, 3.0, 3.0])  # ten people say little about curvature
 

@@ -5,9 +5,9 @@ from importlib import import_module
 from typing import Any
 
 from rpdr.recording import Recording
-from rpdr.trajectory import Steps
+from rpdr.trajectory import Steps, Track
 
-__all__ = ["BASELINES", "METHODS", "USES_FIXES_ITSELF", "start_from_fixes"]
+__all__ = ["BASELINES", "METHODS", "USES_FIXES_ITSELF", "radius_from_fixes", "start_from_fixes"]
 
 Method = Callable[..., Steps]  # (recording, height); those in USES_FIXES_ITSELF also take start=(lon, lat)
 
@@ -39,3 +39,10 @@ def start_from_fixes(recording: Recording) -> tuple[float, float] | None:
     from rpdr.methods.compass_gps import estimate_start
 
     return estimate_start(recording)
+
+
+def radius_from_fixes(track: Track, recording: Recording) -> Track:
+    """The placed track of a method in `USES_FIXES_ITSELF`, with the radius that the fixes allow."""
+    from rpdr.methods.compass_gps import with_gps_radius
+
+    return with_gps_radius(track, recording)

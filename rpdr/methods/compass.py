@@ -75,9 +75,9 @@ def walk_by_compass(recording: Recording, walk: Callable[[Stretch], Steps], meth
     known = np.isfinite(steps.direction)
     if recording.mag is None or (len(steps) and not known.any()):
         warning = f"there is no heading: {method} needs a magnetometer; record one, or use auto with a gyroscope"
-        return replace(steps, reference="none", warnings=(warning,))
+        return replace(steps, reference="none", warnings=(*steps.warnings, warning))
     if known.all():
         return steps
     bridged = np.interp(steps.t, steps.t[known], np.unwrap(steps.direction[known]))
     warning = f"the magnetometer read nothing during {(~known).sum()} steps, whose heading is interpolated"
-    return replace(steps, direction=wrap_angle(bridged), warnings=(warning,))
+    return replace(steps, direction=wrap_angle(bridged), warnings=(*steps.warnings, warning))

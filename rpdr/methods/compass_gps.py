@@ -13,7 +13,7 @@ from rpdr.methods.constants import DEFAULT_HEIGHT, Constants, fitted
 from rpdr.methods.stretch import LONGEST_STEP, Stretch, make_steps, moving_mean
 from rpdr.orientation.world import RATE
 from rpdr.recording import Fixes, Recording
-from rpdr.trajectory import Steps
+from rpdr.trajectory import Steps, Track
 
 Complex = NDArray[np.complex128]  # east + i north
 
@@ -21,6 +21,8 @@ GPS_WEIGHT = 0.8  # α_p of eq. 6.2.4
 GPS_INTERVAL = 2.0  # s between the fixes that the paper chose this weight for (section 6.1)
 WORST_ACCURACY = 20.0  # m; a vaguer fix is dropped, unless most are
 LONGEST_PULL = 10.0  # m in one step; more is a ride or a false fix
+ACCURACY_TO_RADIUS = 1.42  # from the circle that holds 68% of a round Gaussian to the one that holds 90%
+DRIFT = 0.25  # m per metre from the nearest fix; evaluation.accuracy.papers measures how often the radius holds
 
 NO_FIXES = "compass-gps blended no GPS into its steps: for that it needs fixes from the walk, and no floorplan"
 
@@ -125,6 +127,18 @@ def estimate_start(recording: Recording) -> tuple[float, float] | None:
     back = -walked / _to_magnetic(first, recording)
     lon, lat = geo.to_lonlat(np.column_stack([back.real, back.imag]), first)
     return float(lon[0]), float(lat[0])
+
+
+def with_gps_radius(track: Track, recording: Recording) -> Track:
+    """The track with a radius that grows from the nearest fix, instead of from the start."""
+    fixes = usable_fixes(recording)
+    if fixes is None or len(track) == 0 or np.isnan(track.x).any():
+        return track
+    walked = np.cumsum(track.length)
+    at_fixes = np.interp(fixes.t, track.t, walked)
+    nearest = np.interp(walked, at_fixes, np.arange(len(at_fixes))).round().astype(int)
+    radius = np.hypot(ACCURACY_TO_RADIUS * fixes.accuracy[nearest], DRIFT * (walked - at_fixes[nearest]))
+    return replace(track, radius=radius)
 
 
 def _path(steps: Steps) -> Complex:

@@ -1,6 +1,7 @@
 """The Pedestrian Tracking System (Chen 2009): a hand-held accelerometer and compass, with no gyroscope."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from rpdr.trajectory import Steps
 
 HOLDING_WINDOW = 12.0  # s: the 600 samples of section 6.5.2
 
+NOT_STEADY = "pts took much of the movement for shaking, since it expects a phone held steadily in the hand; try auto"
+
 
 def track_pts(recording: Recording, height: float | None = None, *, constants: Constants | None = None) -> Steps:
     """Steps by pattern, lengths by regression, direction by compass and holding angle."""
@@ -22,13 +25,16 @@ def track_pts(recording: Recording, height: float | None = None, *, constants: C
 
     def walk(stretch: Stretch) -> Steps:
         parts = decompose(stretch.acc, **chosen["gravity"])
-        ends, variables = find_steps(parts, find_patterns(parts, **chosen["windows"]), chosen)
+        patterns = find_patterns(parts, **chosen["windows"])
+        ends, variables = find_steps(parts, patterns, chosen)
         terms = quadratic_terms(variables, chosen["stride_variables"])
         length = (height or DEFAULT_HEIGHT) * terms @ chosen["stride"]["coefficients"]
         direction = None
         if stretch.mag is not None:
             direction = compass_direction(forward_acceleration(parts, **chosen["holding"]), parts.up, stretch.mag)
-        return make_steps(stretch.t, ends, length, direction)
+        shakes = np.count_nonzero(patterns.sway > chosen["noise"]["sway"][1])
+        warnings = (NOT_STEADY,) if shakes > chosen["rhythm"]["run"] + len(ends) / 4 else ()
+        return replace(make_steps(stretch.t, ends, length, direction), warnings=warnings)
 
     return walk_by_compass(recording, walk, "pts")
 

@@ -39,15 +39,15 @@ class Patterns:
 def decompose(acc: Vectors, *, window: float, tolerance: float, smoothing: float) -> Decomposition:
     """Split by gravity: the mean over `window` s of the samples within `tolerance` m/s² of 1 g (eq. 4.1 and 4.2).
 
-    smoothing: s over which the samples are first averaged, against the ringing of heel strikes.
+    smoothing: s over which the vertical part is averaged, twice, against the ringing of heel strikes.
     """
-    acc = moving_mean(moving_mean(acc, smoothing), smoothing)
     calm = np.abs(norm(acc) - GRAVITY) < tolerance
     weight = np.where(calm, 1.0, 1e-4)[:, None]  # where no sample is calm, this leaves the plain mean
     gravity = moving_mean(weight * acc, window) / moving_mean(weight, window)
     up = unit(gravity)
     along = dot(acc, up)
-    return Decomposition(up, along - dot(gravity, up), acc - along[:, None] * up)
+    vertical = moving_mean(moving_mean(along - dot(gravity, up), smoothing), smoothing)
+    return Decomposition(up, vertical, acc - along[:, None] * up)
 
 
 def find_patterns(parts: Decomposition, *, inner: float, outer: float) -> Patterns:

@@ -22,5 +22,7 @@ def test_distance_needs_no_tuning_to_the_walker(method):
 
 
 def test_compass_gps_drifts_less_with_its_gps():
-    (miss, drift), (miss_alone, drift_alone) = (outage_errors("compass-gps", use_gps) for use_gps in (True, False))
+    miss, drift, covered = outage_errors("compass-gps", use_gps=True)
+    miss_alone, drift_alone, _ = outage_errors("compass-gps", use_gps=False)
     assert miss < miss_alone / 2 and drift < drift_alone / 2
+    assert 80 < covered < 98

@@ -82,7 +82,9 @@ def test_the_holding_angle_is_taken_off(degrees):
 def test_the_gyroscope_is_not_used_and_shakes_are_not_steps():
     walk = simulate_walk([(0, 0), (20, 0)], events=[Shake(10, 8)])
     steps = track_pts(walk.recording)
-    assert abs(len(steps) - len(walk.t)) <= 2
+    stop = np.diff(walk.t).argmax()
+    shaking = (steps.t > walk.t[stop] + 1.5) & (steps.t < walk.t[stop + 1] - 1.5)
+    assert len(steps) >= len(walk.t) - 2 and not shaking.any()
     np.testing.assert_array_equal(track_pts(replace(walk.recording, gyr=None)).direction, steps.direction)
 
 
@@ -97,3 +99,9 @@ def test_without_a_magnetometer_it_says_so():
     steps = track_pts(replace(walking_north(), mag=None))
     assert steps.reference == "none" and np.isnan(steps.direction).all()
     assert "pts needs a magnetometer" in steps.warnings[0]
+
+
+def test_a_pocket_is_named_and_a_hand_is_not():
+    hand, pocket = (track_pts(simulate_walk([(0, 0), (20, 0)], place).recording) for place in ("hand", "pocket"))
+    assert hand.warnings == ()
+    assert "held steadily in the hand" in pocket.warnings[0]
