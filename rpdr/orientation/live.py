@@ -50,7 +50,7 @@ class _WithGyroscope:
 class _WithoutGyroscope:
     def __init__(self) -> None:
         self._gravity, self._field, self._attitude = LowPass(), LowPass(), np.array(IDENTITY)
-        self._last_field = np.zeros((1, 3))
+        self._last_field: Vectors = np.zeros((1, 3))
 
     def push(self, t: Floats, acc: Vectors, gyr: Vectors | None, mag: Vectors | None) -> Quaternions:
         field = acc[:0] if mag is None else self._field(t, mag)

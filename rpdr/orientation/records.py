@@ -14,8 +14,8 @@ Rotation = tuple[float, float, float, float]  # w, x, y, z
 
 def helper(function: Kernel) -> Kernel:
     """Like `compiled`, for what only compiled code calls and what allocates nothing: it compiles in half the time."""
-    jit = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False)
-    return cast(Kernel, jit(function))
+    options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    return cast(Kernel, numba.njit(error_model="numpy", **options)(function))
 
 
 @helper
