@@ -16,7 +16,7 @@ from distributed.system import MEMORY_LIMIT
 from rpdr.batch.jobs import Job, Outcome, run_job
 from rpdr.errors import OptionError
 
-CONNECT_TIMEOUT = 10  # s
+TIMEOUT = 10  # s for the scheduler to answer
 
 _log = logging.getLogger(__name__)
 
@@ -53,8 +53,8 @@ def run_jobs(
                 yield job, _outcome(future, job)
         finally:
             if scheduler is not None and client.status == "running":
-                with suppress(OSError, ValueError):  # the scheduler has gone, or never took the plugin
-                    client.unregister_worker_plugin(plugin.name)
+                with suppress(OSError, ValueError):  # the scheduler has gone, or a worker hangs
+                    client.sync(client.unregister_worker_plugin, plugin.name, callback_timeout=TIMEOUT)
 
 
 @contextmanager
@@ -76,7 +76,7 @@ def _local_client(workers: int) -> Iterator[Client]:
 
 def _join(scheduler: str) -> Client:
     try:
-        client = Client(scheduler, timeout=CONNECT_TIMEOUT, set_as_default=False)
+        client = Client(scheduler, timeout=TIMEOUT, set_as_default=False)
     except (OSError, ValueError) as error:
         raise OptionError(
             f"--scheduler {scheduler}: no Dask scheduler answers there ({error}); "
@@ -95,7 +95,7 @@ def _outcome(future: Any, job: Job) -> Outcome:
     except (CancelledError, OSError) as error:
         raise OptionError("the Dask scheduler has gone; run the same command again to resume") from error
     except Exception as error:
-        return Outcome(error=f"{job.walk}: the worker could not run rpdr ({error!r}); install the same version there")
+        return Outcome(error=f"{job.walk}: the cluster could not run rpdr ({error!r}); install the same version there")
     return outcome
 
 

@@ -1,7 +1,7 @@
 """`rpdr batch`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -55,27 +55,19 @@ def command(
     """Track many walks in parallel. Run it again to resume. Exits with 1 if some walks failed."""
     from rpdr.batch import SUMMARY, list_walks, track_batch
 
-    shared = {
+    def load_plan(path: Path) -> Any:
+        return plan_options.load_plan(context.params | {"floorplan": [str(path)]})
+
+    shared = options.tracking_keywords(context.params) | {
         "floorplan": plan_options.load_plan(context.params) if floorplan or table is None else None,
-        "start": options.parse_start(start),
-        "start_heading": start_heading,
-        "level": level,
-        "height": height,
-        "fixes": fixes,
-        "gps": gps,
+        "fixes": fixes,  # as a Path, which marks it as an input
         "calibration": calibration,
-        "method": method,
-        "matcher": matcher,
-        "causal": causal,
-        "seed": seed,
         "columns": columns,
         "units": units,
         "rate": rate,
     }
     rows = track_batch(
-        list_walks(
-            walks or (), shared, table, lambda path: plan_options.load_plan(context.params | {"floorplan": [str(path)]})
-        ),
+        list_walks(walks or (), shared, table, load_plan),
         out,
         extension="." + format.lower().lstrip("."),
         scheduler=scheduler,

@@ -1,0 +1,54 @@
+"""`rpdr serve`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rpdr.cli import options, plan_options
+
+
+def command(
+    context: typer.Context,
+    floorplan: plan_options.Floorplan = None,
+    out: Annotated[
+        Path, typer.Option("--out", "-o", metavar="DIR", help="The folder for the logs, one per recording.")
+    ] = Path("rpdr-live"),
+    host: Annotated[
+        str, typer.Option(metavar="ADDRESS", help="Where to listen; 0.0.0.0 lets phones connect, with a token.")
+    ] = "127.0.0.1",
+    port: Annotated[int, typer.Option(metavar="N", help="0 takes any free port.")] = 8000,
+    token: Annotated[
+        str | None,
+        typer.Option(
+            metavar="TEXT", envvar="RPDR_TOKEN", help="What every request must carry; made up if --host needs one."
+        ),
+    ] = None,
+    max_devices: Annotated[int, typer.Option(metavar="N", help="The most phones at once.")] = 200,
+    idle: Annotated[float, typer.Option(metavar="SECONDS", help="The silence after which a phone is dropped.")] = 600,
+    start: options.Start = None,
+    start_heading: options.StartHeading = None,
+    level: options.Level = None,
+    height: options.Height = None,
+    gps: options.Gps = True,
+    calibration: options.Calibration = None,
+    method: Annotated[str, typer.Option(metavar="NAME", help="auto or rpdr.")] = "auto",
+    seed: options.Seed = 0,
+    elevations: plan_options.Elevations = None,
+    kind_property: plan_options.KindProperty = None,
+    level_property: plan_options.LevelProperty = None,
+    kinds: plan_options.Kinds = None,
+    crs: plan_options.Crs = None,
+    scale: plan_options.Scale = None,
+    north: plan_options.North = None,
+    anchor: plan_options.Anchor = None,
+) -> None:
+    """Track phones live from Sensor Logger's HTTP push, and show them on a page."""
+    from rpdr.live import Limits, Setup, serve
+
+    limits = Limits(max_devices, idle)
+    keywords = {"start_heading": start_heading, "height": height, "calibration": calibration, "method": method}
+    setup = Setup(
+        plan_options.load_plan(context.params), options.parse_start(start), level, gps, keywords | {"seed": seed}
+    )
+    serve(out, setup, limits, host, port, token)

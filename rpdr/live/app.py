@@ -1,0 +1,129 @@
+"""The routes."""
+
+import asyncio
+import json
+import math
+from importlib.resources import files
+from typing import cast, get_args
+
+from fastapi import FastAPI, Request
+from fastapi.concurrency import run_in_threadpool
+from fastapi.responses import HTMLResponse, PlainTextResponse, Response
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
+from starlette.types import ASGIApp, Receive, Scope, Send
+
+from rpdr.errors import OptionError, OutputError, RpdrError
+from rpdr.live.access import has_token, is_local
+from rpdr.live.fleet import Fleet, FullError
+from rpdr.readers.push import MAX_MESSAGE_BYTES, Signs
+from rpdr.report import plan_data, render_page
+
+PUSH_PATH = "/data"
+STATE_VERSION = 1
+BODY_TIMEOUT = 30.0  # s for a request's body to arrive
+
+_SHOWN_ON_PHONE = 499  # Sensor Logger shows its user the text that comes with this status
+_SHORT_TRAIL = 60  # steps, of the phones that are not selected
+_PRIVATE = {"Cache-Control": "no-store", "Referrer-Policy": "no-referrer", "X-Frame-Options": "DENY"}
+
+
+class Gate:
+    """Stands before every route, known or not. With no token, only this machine's own programs and pages pass."""
+
+    def __init__(self, app: ASGIApp, token: str | None) -> None:
+        self.app, self.token = app, token
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        await (self._refusal(Request(scope)) or self.app)(scope, receive, send)
+
+    def _refusal(self, request: Request) -> Response | None:
+        header = request.headers.get
+        if self.token is None:
+            if not is_local(header("host", ""), header("origin")):
+                return PlainTextResponse("not addressed from this machine; give the server a --token\n", 403)
+        elif not has_token(self.token, request.query_params.get("token", ""), header("authorization", "")):
+            text = "the token is missing or wrong; use the address that rpdr serve printed\n"
+            return PlainTextResponse(text, 401, {"WWW-Authenticate": "Bearer"})
+        return None
+
+
+def create_app(fleet: Fleet, token: str | None, push_addresses: list[str]) -> ASGIApp:
+    app = FastAPI(openapi_url=None)
+    page = _page(fleet, push_addresses)
+    for kind in (RpdrError, OSError, HTTPException, ClientDisconnect):
+        app.add_exception_handler(kind, _one_line)
+
+    async def push(request: Request) -> Response:
+        signs = request.query_params.get("signs")
+        if signs not in (None, *get_args(Signs)):
+            raise OptionError("signs is neither ios nor android; correct the address")
+        await run_in_threadpool(fleet.receive, await _body(request), cast(Signs | None, signs))
+        return PlainTextResponse("ok\n")
+
+    # Plain routes, as FastAPI's parameter handling would cost more than all the rest of a push.
+    app.add_route(PUSH_PATH, push, ["POST"])
+    app.add_route("/", push, ["POST"])
+
+    @app.get("/")
+    async def show_page() -> Response:
+        return HTMLResponse(page, headers=_PRIVATE)
+
+    @app.get("/phones")
+    def show_phones(selected: str = "") -> Response:
+        phones = [phone.state(None if phone.path.name == selected else _SHORT_TRAIL) for phone in fleet.phones()]
+        state = json.dumps({"version": STATE_VERSION, "phones": phones}, separators=(",", ":"))
+        return Response(state, media_type="application/json", headers=_PRIVATE)
+
+    @app.post("/phones/{name}/start")
+    async def set_start(name: str, request: Request) -> Response:
+        await run_in_threadpool(fleet.set_start, name, *_click(await _body(request)))
+        return PlainTextResponse("ok\n")
+
+    return Gate(app, token)
+
+
+def _page(fleet: Fleet, push_addresses: list[str]) -> str:
+    body, style, script = (
+        (files("rpdr.live") / "assets" / f"live.{kind}").read_text(encoding="utf-8") for kind in ("html", "css", "js")
+    )
+    data = {"plan": plan_data(fleet.setup.floorplan), "addresses": push_addresses, "folder": str(fleet.folder)}
+    return render_page("rpdr live", body, style, script, data)
+
+
+async def _body(request: Request) -> bytes:
+    too_large = HTTPException(413, f"over the limit of {MAX_MESSAGE_BYTES >> 20} MiB; shorten the batch period")
+    if int(request.headers.get("content-length", 0)) > MAX_MESSAGE_BYTES:
+        raise too_large
+    body = bytearray()
+    try:
+        async with asyncio.timeout(BODY_TIMEOUT):
+            async for part in request.stream():
+                body += part
+                if len(body) > MAX_MESSAGE_BYTES:
+                    raise too_large
+    except TimeoutError:
+        raise HTTPException(408, f"the message took over {BODY_TIMEOUT:g} s to arrive; send it again") from None
+    return bytes(body)
+
+
+def _click(body: bytes) -> tuple[tuple[float, float], int]:
+    try:
+        click = json.loads(body)
+        x, y, level = float(click["x"]), float(click["y"]), click["level"]
+        if math.isfinite(x) and math.isfinite(y) and type(level) is int:
+            return (x, y), level
+    except (ValueError, TypeError, KeyError, OverflowError, RecursionError):
+        pass
+    raise OptionError("not a start; send JSON with x and y in the page's metres, and a level")
+
+
+async def _one_line(_: Request, error: Exception) -> Response:
+    if isinstance(error, HTTPException):
+        status, text = error.status_code, error.detail
+    elif isinstance(error, OSError):
+        status, text = 507, f"the log cannot be written ({error.strerror}); check the server's disk"
+    else:
+        statuses: dict[type, int] = {FullError: _SHOWN_ON_PHONE, OutputError: 507}
+        status, text = statuses.get(type(error), 400), str(error)
+    return PlainTextResponse(f"{text}\n".encode(errors="replace"), status)

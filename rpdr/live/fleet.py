@@ -1,0 +1,129 @@
+"""All the phones: who is let in, who is forgotten, and the threads that track them."""
+
+import logging
+import threading
+import time
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from rpdr.errors import OptionError, RpdrError
+from rpdr.live.following import Setup
+from rpdr.live.log import SUFFIX, log_name
+from rpdr.live.phone import Phone
+from rpdr.readers.live_log import Header, read_header
+from rpdr.readers.push import Signs, parse_message
+
+RECORDINGS_PER_DEVICE = 2  # the one under way, and the last, whose final messages may be late
+
+_THREADS = 2  # one goes on while the other is held up by a phone
+_PAUSE = 0.1  # s between rounds, when no phone is behind
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Limits:
+    devices: int = 200
+    idle: float = 600.0  # s of silence after which a phone is forgotten, until it sends again
+
+    def __post_init__(self) -> None:
+        if not (self.devices >= 1 and self.idle > 0):
+            raise OptionError("--max-devices or --idle is zero or less; give a number above zero")
+
+
+class FullError(RpdrError):
+    """There is no room for another phone."""
+
+
+class Fleet:
+    def __init__(self, folder: Path, setup: Setup, limits: Limits) -> None:
+        self.folder, self.setup, self.limits = folder, setup, limits
+        self._phones: dict[str, Phone] = {}  # by the name of their log
+        self._writers: Counter[Phone] = Counter()  # requests under way: a log must never be open twice
+        self._lock = threading.Lock()
+
+    def receive(self, body: bytes, signs: Signs | None = None) -> None:
+        """Put a pushed message on the disk, or raise. Tracking follows by itself."""
+        if (message := parse_message(body)) is not None:
+            with self._writing(Header(message.device, message.session, signs)) as phone:
+                phone.log().add_message(message, body)
+
+    def set_start(self, name: str, point: tuple[float, float], level: int) -> None:
+        """point: in the plan's local metres."""
+        if (known := self._phones.get(name)) is None:
+            raise OptionError("this phone is not being tracked; choose one from the list")
+        with self._writing(known.header, known.heard) as phone:
+            phone.set_start(point, level)
+
+    def phones(self) -> list[Phone]:
+        with self._lock:
+            self._forget_idle()
+            return list(self._phones.values())
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        """Resume from the logs, and track in the background."""
+        self._resume()
+        stop = threading.Event()
+        for _ in range(_THREADS):
+            threading.Thread(target=self._track, args=[stop], daemon=True).start()
+        try:
+            yield
+        finally:
+            stop.set()
+
+    def _resume(self) -> None:
+        """Take up the phones that would still be here had the server not stopped. The others are, if they send."""
+        for path in self.folder.glob(f"[!.]*{SUFFIX}"):
+            try:
+                if (silence := time.time() - path.stat().st_mtime) < self.limits.idle:
+                    with path.open("rb") as file:
+                        header = read_header(file.readline(), str(path))
+                    if path.name == log_name(header.device, header.session):
+                        with self._writing(header, time.monotonic() - silence) as phone:
+                            phone.log()
+            except (RpdrError, OSError) as error:
+                _log.warning("Not resumed: %s", error)
+
+    def _track(self, stop: threading.Event) -> None:
+        while not stop.is_set():
+            behind = [phone.take_turn() for phone in self.phones()]
+            stop.wait(0 if any(behind) else _PAUSE)
+
+    @contextmanager
+    def _writing(self, header: Header, heard: float | None = None) -> Iterator[Phone]:
+        name = log_name(header.device, header.session)
+        with self._lock:
+            if name not in self._phones:
+                self._check_room(header.device)
+                self._phones[name] = Phone(self.folder / name, header, self.setup)
+            phone = self._phones[name]
+            phone.heard = time.monotonic() if heard is None else heard
+            self._writers[phone] += 1
+            self._forget_earlier(phone)
+        try:
+            yield phone
+        finally:
+            with self._lock:
+                self._writers -= Counter([phone])
+
+    def _check_room(self, device: str) -> None:
+        self._forget_idle()
+        if len({device} | {phone.header.device for phone in self._phones.values()}) > self.limits.devices:
+            raise FullError(f"the server has its limit of {self.limits.devices} phones; raise --max-devices")
+
+    def _forget_earlier(self, phone: Phone) -> None:
+        own = [other for other in self._phones.values() if other.header.device == phone.header.device]
+        self._forget(sorted(own, key=lambda other: other.heard)[:-RECORDINGS_PER_DEVICE])
+
+    def _forget_idle(self) -> None:
+        oldest = time.monotonic() - self.limits.idle
+        self._forget([phone for phone in self._phones.values() if phone.heard < oldest])
+
+    def _forget(self, phones: list[Phone]) -> None:
+        for phone in phones:
+            if phone not in self._writers:
+                del self._phones[phone.path.name]

@@ -1,0 +1,150 @@
+"""Writing a recording's log. It is also the queue that tracking reads, so a backlog takes no memory."""
+
+import os
+import threading
+import time
+from array import array
+from bisect import bisect_left
+from contextlib import suppress
+from hashlib import sha256
+from pathlib import Path
+
+from rpdr.errors import OutputError
+from rpdr.files import atomic_output
+from rpdr.readers.live_log import (
+    Header,
+    Start,
+    header_line,
+    message_in,
+    message_line,
+    number_in,
+    read_header,
+    start_in,
+    start_line,
+)
+from rpdr.readers.members import MAX_BYTES
+from rpdr.readers.push import Message
+
+SUFFIX = ".jsonl"
+REORDER_WAIT = 3.0  # s that tracking waits for a missing message, once a later one has come
+
+_KEPT_PARSED = 32  # messages; those beyond are read back from the disk
+
+
+def log_name(device: str, session: str) -> str:
+    """Digests, so that nothing a phone sends becomes a path. One phone's logs begin alike."""
+    phone, recording = (sha256(ascii(key).encode()).hexdigest() for key in (device, (device, session)))
+    return f"{phone[:8]}-{recording[:16]}{SUFFIX}"
+
+
+class Log:
+    """The file, and an index of its messages by number. Any thread may call it."""
+
+    def __init__(self, path: Path, header: Header) -> None:
+        """Take up the file at `path`, or begin it with `header`."""
+        self.path = path
+        self.start: Start | None = None
+        self._numbers, self._offsets, self._arrivals = array("q"), array("q"), array("d")
+        self._parsed: dict[int, Message] = {}
+        self._lock = threading.Lock()  # of the index
+        self._writing = threading.Lock()
+        if not path.exists():
+            _create(path, header_line(header))
+        with path.open("r+b") as file:
+            self.header = read_header(file.readline(), str(path))
+            self._size = file.tell()
+            for line in file:
+                if not line.endswith(b"\n"):  # the server was killed while it wrote this, so never acknowledged it
+                    file.truncate(self._size)
+                    break
+                if (number := number_in(line)) is None:
+                    self.start = start_in(line) or self.start
+                else:
+                    self._index(number, self._size)
+                self._size += len(line)
+
+    def __len__(self) -> int:
+        return len(self._numbers)
+
+    def add_message(self, message: Message, body: bytes) -> None:
+        """Return once the message is on the disk."""
+        line = message_line(message.number, body)
+        with self._writing:
+            place, known = self._find(message.number)
+            if known and self._line_at(self._offsets[place]) == line:
+                return
+            offset = self._append(line)
+            with self._lock:
+                if self._index(message.number, offset):
+                    self._parsed[message.number] = message
+                    if len(self._parsed) > _KEPT_PARSED:
+                        del self._parsed[next(iter(self._parsed))]
+
+    def add_start(self, start: Start) -> None:
+        with self._writing:
+            self._append(start_line(start))
+            self.start = start
+
+    def take(self, wanted: int) -> tuple[int, Message | None] | None:
+        """The number and message that come next from `wanted` on, or None if they are yet to arrive.
+
+        The message is None if its line is damaged.
+        """
+        with self._lock:
+            place, known = self._find(wanted)
+            if place == len(self) or (not known and time.monotonic() - self._arrivals[place] < REORDER_WAIT):
+                return None
+            number, offset = self._numbers[place], self._offsets[place]
+            message = self._parsed.pop(number, None)
+        return number, message or message_in(self._line_at(offset))
+
+    def count_before(self, number: int) -> int:
+        with self._lock:
+            return self._find(number)[0]
+
+    def _find(self, number: int) -> tuple[int, bool]:
+        place = bisect_left(self._numbers, number)
+        return place, place < len(self) and self._numbers[place] == number
+
+    def _index(self, number: int, offset: int) -> bool:
+        place, known = self._find(number)
+        if not known:
+            self._numbers.insert(place, number)
+            self._offsets.insert(place, offset)
+            self._arrivals.insert(place, time.monotonic())
+        return not known
+
+    def _line_at(self, offset: int) -> bytes:
+        with self.path.open("rb") as file:
+            file.seek(offset)
+            return file.readline()
+
+    def _append(self, line: bytes) -> int:
+        offset = self._size
+        if offset + len(line) > MAX_BYTES:
+            raise OutputError(f"{self.path.name}: the log is at its limit of {MAX_BYTES >> 30} GiB; record anew")
+        try:
+            with self.path.open("r+b") as file:
+                file.seek(offset)
+                file.write(line)
+                file.flush()
+                os.fsync(file.fileno())
+        except OSError:
+            with suppress(OSError):
+                os.truncate(self.path, offset)  # a full disk takes part of a line
+            raise
+        self._size += len(line)
+        return offset
+
+
+def _create(path: Path, line: bytes) -> None:
+    with atomic_output(path) as draft, draft.open("wb") as file:
+        file.write(line)
+        file.flush()
+        os.fsync(file.fileno())
+    with suppress(OSError):  # Windows cannot open a folder, and need not
+        folder = os.open(path.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)

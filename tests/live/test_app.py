@@ -1,0 +1,148 @@
+import os
+import random
+import time
+
+import numpy as np
+import pytest
+
+import rpdr
+from rpdr.live import Limits, Setup, app, following, log
+from rpdr.readers.push import MAX_MESSAGE_BYTES
+from tests.batch.walks import START
+from tests.live.phones import android, body, iphone, office, push, serving, settled, until, walk
+
+
+def test_live_steps_are_those_of_a_causal_track_of_the_log(tmp_path):
+    with serving(tmp_path, Setup(office(), START)) as client:
+        push(client, android())
+        phone = settled(client)["phone"]
+    track = rpdr.track(tmp_path / phone["id"], office(), START, causal=True)
+    assert len(track) - 4 <= phone["steps"] <= len(track) and phone["steps"] > 10
+    expected = np.column_stack([track.x, track.y])[: phone["steps"]] + track.plan_origin
+    np.testing.assert_allclose(np.array(phone["trail"])[1:, :2], expected, atol=0.1)
+
+
+def test_order_repeats_and_platform_make_no_difference(tmp_path):
+    muddled = android("muddled") * 2
+    random.Random(0).shuffle(muddled)
+    with serving(tmp_path) as client, pytest.MonkeyPatch.context() as patch:
+        patch.setattr(log, "REORDER_WAIT", 120)
+        push(client, [*android("plain"), *muddled, *iphone("ios"), *iphone("standardised", sign=1)])
+        phones = settled(client)
+    for phone in phones.values():
+        assert phone["messages"] == len(muddled) / 2 and not phone["warnings"]
+        np.testing.assert_allclose(phone["trail"], phones["plain"]["trail"], atol=0.03)
+        np.testing.assert_allclose(rpdr.load(tmp_path / phone["id"]).acc, walk().acc, atol=1e-9)
+        assert (tmp_path / phone["id"]).read_bytes().count(b"\n") == phone["messages"] + 1
+    assert phones["plain"]["trail"][-1][0] > 8
+
+
+def test_tracking_goes_on_without_a_lost_message_and_the_log_takes_it_late(tmp_path, monkeypatch):
+    monkeypatch.setattr(log, "REORDER_WAIT", 0.1)
+    sent = android()
+    late = sent.pop(8)
+    with serving(tmp_path) as client:
+        push(client, sent)
+        assert settled(client)["phone"]["steps"] > 5
+        push(client, [late])
+        until(lambda: "too late" in str(settled(client)["phone"]["warnings"]))
+    assert len(rpdr.load(tmp_path).t) == len(walk().t)
+
+
+def test_bad_messages_and_a_failing_tracker_disturb_no_other_phone(tmp_path, monkeypatch):
+    def push_unless_upside_down(self, t, acc, *others, push=following.Tracker.push):
+        assert acc[:, 2].mean() > 0
+        return push(self, t, acc, *others)
+
+    monkeypatch.setattr(following.Tracker, "push", push_unless_upside_down)
+    good = android("good")
+    reading = {"name": "gravity", "time": 1, "values": {"x": "a", "y": 0, "z": 0}}
+    changes = [{"payload": 3}, {"payload": [3]}, {"payload": [reading]}, {"messageId": -1}, {"deviceId": ["a"]}]
+    bad = [b"", b"\xff", b"[]", b"[" * 100_000, body(good[0])[:-9], *(body(good[0] | change) for change in changes)]
+    with serving(tmp_path) as client:
+        push(client, iphone("failing"), "/data?signs=android")
+        for message, content in zip(good, bad * 9, strict=False):
+            push(client, [message])
+            answer = client.post("/data", content=content)
+            assert answer.status_code == 400 and answer.text.count("\n") == 1
+        push(client, android("alone"))
+        phones = settled(client)
+    assert "tracking stopped" in phones["failing"]["warnings"][0] and phones["failing"]["messages"] == len(good)
+    assert phones["good"]["steps"] == phones["alone"]["steps"] > 10 and not phones["good"]["warnings"]
+
+
+def test_the_test_button_succeeds_and_adds_no_phone(tmp_path):
+    with serving(tmp_path) as client:
+        push(client, [{"deviceId": "phone", "payload": [{"name": "test"}]}])
+        assert not settled(client) and not any(tmp_path.iterdir())
+
+
+def test_ids_never_become_paths(tmp_path):
+    (logs := tmp_path / "logs").mkdir()
+    devices = ["../escape", "a/b\\c", "CON", "\0\n\ud800", "A", "a"]
+    with serving(logs) as client:
+        push(client, [android()[0] | {"deviceId": device, "sessionId": ".."} for device in devices])
+        assert list(settled(client)) == devices
+    names = [path.relative_to(logs).name for path in tmp_path.rglob("*") if path.is_file()]
+    assert len(names) == len(devices) and all(set(name[:-6]) <= set("0123456789abcdef-") for name in names)
+
+
+def test_the_body_limit_holds_with_or_without_a_stated_length(tmp_path):
+    largest = body(android()[0]).ljust(MAX_MESSAGE_BYTES)
+    with serving(tmp_path) as client:
+        assert client.post("/data", content=largest + b" ").status_code == 413
+        assert client.post("/data", content=iter([largest, b" "])).status_code == 413
+        assert client.post("/data", content=largest).status_code == 200
+    assert len(rpdr.load(tmp_path).t) == 50
+
+
+def test_a_message_that_stalls_is_given_up(tmp_path, monkeypatch):
+    def stalling():
+        yield b"{"
+        time.sleep(0.5)
+
+    monkeypatch.setattr(app, "BODY_TIMEOUT", 0.01)
+    with serving(tmp_path) as client:
+        assert client.post("/data", content=stalling()).status_code == 408
+
+
+def test_a_full_server_has_room_once_a_phone_is_idle_and_that_phone_can_return(tmp_path):
+    first, second = android("first"), android("second")
+    with serving(tmp_path, limits=Limits(devices=1, idle=2)) as client:
+        push(client, first[:3])
+        refused = client.post("/data", content=body(second[0]))
+        assert refused.status_code == 499 and "limit of 1" in refused.text
+        until(lambda: client.post("/data", content=body(second[0])).status_code == 200)
+        until(lambda: client.post("/data", content=body(first[3])).status_code == 200)
+        assert [phone["messages"] for phone in client.get("/phones").json()["phones"]] == [4]
+
+
+def test_one_phone_with_many_recordings_takes_no_room_from_others(tmp_path):
+    message = android()[0]
+    with serving(tmp_path, limits=Limits(devices=2)) as client:
+        push(client, [*(message | {"sessionId": name} for name in "abcde"), message | {"deviceId": "other"}])
+        sessions = [phone["session"] for phone in client.get("/phones").json()["phones"]]
+    assert sessions == ["d", "e", message["sessionId"]] and len(list(tmp_path.iterdir())) == 6
+
+
+def test_a_message_that_does_not_reach_the_disk_is_not_acknowledged(tmp_path, monkeypatch):
+    def full(_):
+        raise OSError(28, "No space left on device")
+
+    sent = android()[:3]
+    with serving(tmp_path) as client:
+        push(client, sent[:1])
+        with monkeypatch.context() as patch:
+            patch.setattr(os, "fsync", full)
+            answer = client.post("/data", content=body(sent[1]))
+        assert answer.status_code == 507 and len(rpdr.load(tmp_path).t) == 50
+        push(client, sent[1:])
+    assert len(rpdr.load(tmp_path).t) == 150
+
+
+@pytest.mark.parametrize("click", [{"x": 1e5, "y": 0, "level": 0}, {"x": 0, "y": 0, "level": 9}, {"x": "a"}, []])
+def test_a_bad_start_is_refused(tmp_path, click):
+    with serving(tmp_path, Setup(office())) as client:
+        push(client, android()[:1])
+        answer = client.post(f"/phones/{settled(client)['phone']['id']}/start", json=click)
+        assert answer.status_code == 400 and settled(client)["phone"]["start"] is None
