@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from evaluation.accuracy.page import table
+from evaluation.accuracy.page import held_out_track, table
 from evaluation.corpus import FOLDS, Case, cases
 from evaluation.figures import FIGURES, Tracking, drifts, path_at, waypoint_errors
 from evaluation.fitting import adaptive_length as liu
@@ -68,12 +68,19 @@ def _holding_error(case: Case) -> float:
     return float(np.degrees(np.abs(wrap_angle(np.array(list(headings.values())) - straight))).mean())
 
 
+def _closure(case: Case) -> float:
+    """The gap at the end of a closed loop, in percent of its length."""
+    track = held_out_track(case, method="foot")
+    return float(100 * np.linalg.norm([track.x[-1], track.y[-1], track.z[-1]]) / track.distance)
+
+
 def _claims() -> str:
     shakes = FIGURES["waving"].value(_tracking("pts")) / FIGURES["waving"].value(_tracking("zero-crossing"))
     texting = [
         case for case in cases("mocap") if (case.labels["placement"], case.labels["magnetic"]) == ("texting", "clean")
     ]
     yaw, holding = np.mean([*map(_yaw_error, texting)]), np.mean([*map(_holding_error, cases("museum"))])
+    closure = max(_closure(case) for case in cases("foot") if case.name.startswith("loop"))
     pts, adaptive = "`pts` (Chen 2009)", "`adaptive-length` (Liu et al. 2015)"
     rows = [
         [pts, "Steps counted, `steps` (%)", "97.4", _right("pts", "steps", "steps")],
@@ -86,6 +93,7 @@ def _claims() -> str:
         [adaptive, "Steps counted, `steps` (%)", "99.4", _right("adaptive-length", "steps", "steps")],
         ["", "Steps counted, `carry` (%)", "99.4", _right("adaptive-length", "carry", "carry")],
         ["", "Distance, `length` (%)", "beats its rivals", _right("adaptive-length", "distance", "length")],
+        ["`foot` (Huang et al. 2010)", "Gap at the end of the worse of two loops (% of distance)", "2", closure],
     ]
     return table(["method", "figure", "paper", "measured"], rows)
 
@@ -102,7 +110,8 @@ def _rivals() -> str:
 
 
 def _without_gyroscope() -> str:
-    runs = {"`auto`, with it": ("auto", True), "`auto`": ("auto", False), "`pts`": ("pts", False)}
+    runs = {f"`{method}`": (method, False) for method in ("auto", "rpdr", "pts", "compass-gps")}
+    runs["`auto`, with the gyroscope"] = ("auto", True)
     errors: dict[str, list[Floats]] = {name: [] for name in runs}
     for case in cases("mall"):
         whole = case.recording()
@@ -141,10 +150,12 @@ def _outages() -> str:
 def section() -> str:
     return f"""## The other papers' systems
 
-These are made for a phone held in front of the walker, so they are measured on the hand-held walks, each with constants
-fitted without that walker. [Methods](methods.md) says where each departs from its paper. A share counted or measured
-is 100 less the mean absolute error per walk. The papers' walks are steady; `carry` has very slow stretches, handling,
-and counts that are themselves a step or two out.
+[Methods](methods.md) says where each system departs from its paper. Those for a phone expect it held in front, so they
+are measured on the hand-held walks, each with constants fitted without that walker; the departures themselves were
+chosen on the whole corpus. The constants of `foot` were chosen on the walks that measure it.
+
+A share counted or measured is 100 less the mean absolute error per walk. The papers' walks are steady, while `carry`
+has very slow stretches, handling, and counts that are themselves a step or two out.
 
 {_claims()}
 
@@ -157,7 +168,8 @@ alone. All four use the same steps.
 
 ### Without a gyroscope
 
-Waypoint error (m) on `mall` with the gyroscope dropped, given the start and no floorplan.
+Waypoint error (m) on `mall` with the gyroscope dropped, given the start and no floorplan. `compass-gps` has no GPS
+there either, so it just goes where the phone points, which suits surveyors who hold it straight.
 
 {_without_gyroscope()}
 

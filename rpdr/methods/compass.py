@@ -36,12 +36,12 @@ def forward_axis(up: Vectors) -> Vectors:
     return np.where(np.abs(up[:, 1:2]) < UPRIGHT, TOP, BACK)
 
 
-def compass_direction(vectors: Vectors, up: Vectors, mag: Vectors) -> Floats:
+def compass_direction(vectors: Vectors, up: Vectors, mag: Vectors | None) -> Floats:
     """Where vectors in device axes point, rad anticlockwise from magnetic east. NaN where `mag` reads nothing.
 
     Tilt compensation (Chen 2009, eq. 6.7 to 6.9; Yang 2015, eq. 4.3.2.2) by cross products, which hold at any pitch.
     """
-    east = np.cross(mag, up)
+    east = np.zeros_like(up) if mag is None else np.cross(mag, up)
     return np.where(east.any(axis=1), np.arctan2(dot(vectors, np.cross(up, east)), dot(vectors, east)), np.nan)
 
 
@@ -60,10 +60,9 @@ def walk_parallel(recording: Recording, measure: Callable[[Stretch], tuple[Integ
     attitude = estimate_attitude(recording)
 
     def walk(stretch: Stretch) -> Steps:
-        direction = None
-        if attitude.reference != "none":
-            at = np.searchsorted(attitude.t, stretch.t).clip(max=len(attitude.t) - 1)
-            direction = parallel_directions(attitude.quaternion[at])
+        at = np.searchsorted(attitude.t, stretch.t).clip(max=len(attitude.t) - 1)
+        unknown = attitude.reference == "none"
+        direction = np.full(len(at), np.nan) if unknown else parallel_directions(attitude.quaternion[at])
         return make_steps(stretch.t, *measure(stretch), direction)
 
     return replace(walk_stretches(recording, walk, attitude.reference), warnings=attitude.warnings)

@@ -72,13 +72,11 @@ def pedometer(recording: Recording, height: float | None = None, constants: Cons
     return walk_by_compass(recording, walk, "compass-gps")
 
 
-def blend_heading(stretch: Stretch, *, tilt_window: float, time_constant: float) -> Floats | None:
-    """The gyroscope's direction, drawn to the compass's (eq. 6.2.1 and 6.2.2), rad. None without a compass.
+def blend_heading(stretch: Stretch, *, tilt_window: float, time_constant: float) -> Floats:
+    """The gyroscope's direction, drawn to the compass's (eq. 6.2.1 and 6.2.2), rad. NaN without a compass.
 
     tilt_window: s of acceleration averaged to find up. time_constant: s in which the compass takes over.
     """
-    if stretch.mag is None:
-        return None
     up = unit(moving_mean(stretch.acc, tilt_window))
     compass = compass_direction(forward_axis(up), up, stretch.mag)
     if stretch.gyr is None:

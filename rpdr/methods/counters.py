@@ -86,8 +86,8 @@ def autocorrelation(
         powers = (energy[first + span] - energy[first]) * (energy[first + lag + span] - energy[first + lag])
         return (products[first + span] - products[first]) / np.sqrt(powers + 1e-9)
 
-    stride = np.array([correlation(lag, lag) for lag in lags])
-    step = np.array([correlation(lag // 2, lag) for lag in lags])
+    stride = np.array([correlation(lag, lag) for lag in lags.tolist()])
+    step = np.array([correlation(lag // 2, lag) for lag in lags.tolist()])
     best = (stride + step / 2 - tilt * lags[:, None] / RATE).argmax(axis=0)
     repeats = stride[best, np.arange(len(best))] > similarity
     return _count_cycles(repeats * 2 * RATE / lags[best], len(magnitude))

@@ -29,9 +29,7 @@ def track_pts(recording: Recording, height: float | None = None, *, constants: C
         ends, variables = find_steps(parts, patterns, chosen)
         terms = quadratic_terms(variables, chosen["stride_variables"])
         length = (height or DEFAULT_HEIGHT) * terms @ chosen["stride"]["coefficients"]
-        direction = None
-        if stretch.mag is not None:
-            direction = compass_direction(forward_acceleration(parts, **chosen["holding"]), parts.up, stretch.mag)
+        direction = compass_direction(forward_acceleration(parts, **chosen["holding"]), parts.up, stretch.mag)
         shakes = np.count_nonzero(patterns.sway > chosen["noise"]["sway"][1])
         warnings = (NOT_STEADY,) if shakes > chosen["rhythm"]["run"] + len(ends) / 4 else ()
         return replace(make_steps(stretch.t, ends, length, direction), warnings=warnings)

@@ -79,12 +79,9 @@ def acceleration_ranges(magnitude: Floats, ends: Integers) -> Floats:
     return over_steps(np.maximum, smooth, ends) - over_steps(np.minimum, smooth, ends)
 
 
-def make_steps(t: Floats, ends: Integers, length: Floats, direction: Floats | None) -> Steps:
-    """Steps that end at the samples `ends`, each in the mean of its samples' `direction`, if that is known."""
-    if direction is None:
-        mean = np.full(len(ends), np.nan)
-    else:
-        mean = np.arctan2(over_steps(np.add, np.sin(direction), ends), over_steps(np.add, np.cos(direction), ends))
+def make_steps(t: Floats, ends: Integers, length: Floats, direction: Floats) -> Steps:
+    """Steps that end at the samples `ends`, each in the mean of its samples' `direction` (NaN where unknown)."""
+    mean = np.angle(over_steps(np.add, np.exp(1j * direction), ends))
     return Steps(t[ends], length, mean, LENGTH_SIGMA * length, np.full(len(ends), DIRECTION_SIGMA))
 
 
