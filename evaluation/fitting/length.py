@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
@@ -52,7 +53,7 @@ def known_distances(case: Case, cycles: Cycles, yaw: Floats) -> Iterator[tuple[F
         path = uniform_filter1d(path, 33)  # without arm swing
         walked = np.append(0, np.cumsum(np.abs(np.diff(path))))
     marks = np.unique(np.searchsorted(t, np.arange(t[0], t[-1], {"mocap": 4, "outdoor": 30}.get(case.set, 0.5))))
-    for first, last in zip(marks, marks[1:], strict=False):
+    for first, last in pairwise(marks):
         overlap = np.minimum(cycles.end, t[last]) - np.maximum(cycles.begin, t[first])
         share = np.maximum(overlap / (cycles.end - cycles.begin), 0)
         straightness = abs(share @ np.exp(1j * yaw)) / max(share.sum(), 1)

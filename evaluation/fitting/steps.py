@@ -19,16 +19,33 @@ from rpdr.orientation.world import RATE, WorldSignals
 from rpdr.steps import Cycles, find_candidates, validation
 from rpdr.steps.validation import Tree, step_chances, step_features, vote
 
-LEAVES = 16
+LEAVES = 8
+# The first questions are whether the motion is within what walking reaches. Fitted on steps alone, they also reject
+# kinds of waving that the corpus lacks.
+LIMITED = (
+    "horizontal_displacement",
+    "vertical_displacement",
+    "surge",
+    "heave",
+    "offbeat_heave",
+    "twirling",
+    "smooth_rocking",
+    "rigid_rocking",
+    "pushing",
+)
+PAPER_FEATURES = ["horizontal_displacement", "vertical_displacement", "correlation"]
+LIMIT_PERCENTILE = 98  # within the placement that reaches furthest
+LIMIT_MARGIN = 1.15
 # Per candidate. Large sets weigh less, so that each kind of motion has a say.
 WEIGHTS = {
     "steps": 1.0,
     "carry": 1.0,
-    "nonwalk": 0.6,
+    "nonwalk": 1.0,
     "everyday": 0.3,
-    "mocap": 0.5,
+    "mocap": 0.8,
+    "museum": 0.7,
     "length": 0.1,
-    "outdoor": 0.1,
+    "outdoor": 0.04,
     "mall": 0.1,
 }
 ALTERED_WEIGHT = 0.4  # of a recording without its gyroscope, or slowed down, against the original
@@ -55,6 +72,10 @@ def labels(case: Case, t: Floats) -> Floats:
     if case.set == "carry":
         begin, end = longest_activity(signals_of(case))
         return 1.0 * ((t > begin + 0.4) & (t < end - 0.4))
+    if case.set == "museum":  # the phone is waved about, to calibrate its compass, before the first waypoint
+        times, path = true_path(case)
+        speed = np.append(np.abs(np.diff(path)) / np.diff(times), 0)[np.searchsorted(times, t) - 1]
+        return np.where(t < times[0] - 3, 0, np.where(speed > WALKING, 1, np.nan))
     if case.set == "mocap":
         speed = np.abs(np.interp(t + 0.6, *true_path(case)) - np.interp(t - 0.6, *true_path(case))) / 1.2
         return np.where(speed > WALKING, 1, np.nan)
@@ -86,7 +107,7 @@ def slowed(signals: WorldSignals) -> WorldSignals:
 def samples() -> Iterator[Sample]:
     for case in (case for name in WEIGHTS for case in cases(name)):
         variants = {"": signals_of(case)}
-        if case.set in ("carry", "nonwalk"):
+        if case.set in ("carry", "nonwalk", "museum"):
             variants["without gyroscope"] = signals_of(case, gyroscope=False)
         if case.set == "steps":
             variants["slowed"] = slowed(variants[""])
@@ -96,15 +117,38 @@ def samples() -> Iterator[Sample]:
             yield Sample(case, variant, signals, candidates, step_features(signals, candidates), labels(case, t))
 
 
+def fit_limits(chosen: list[Sample]) -> Floats:
+    groups = defaultdict(list)
+    for sample in (
+        sample for sample in chosen if (sample.is_step == 1).any() and sample.case.labels["placement"] != "ar"
+    ):
+        steps = np.column_stack([sample.features[name] for name in LIMITED])[sample.is_step == 1]
+        groups[sample.case.set, sample.case.labels["placement"], sample.variant].append(steps)
+    return LIMIT_MARGIN * np.max(
+        [np.percentile(np.vstack(g), LIMIT_PERCENTILE, axis=0) for g in groups.values()], axis=0
+    )
+
+
 def fit(chosen: list[Sample]) -> Tree:
-    names = list(chosen[0].features)
-    features = np.vstack([np.column_stack(list(sample.features.values())) for sample in chosen])
+    limits = dict(zip(LIMITED, fit_limits(chosen), strict=True))
+    within = []
+    for sample in chosen:
+        beyond = np.any([sample.features[name] > limit for name, limit in limits.items()], axis=0)
+        within.append(replace(sample, is_step=np.where(beyond, np.nan, sample.is_step)))
+    tree = grow(within, list(chosen[0].features), LEAVES)
+    for name, limit in reversed(limits.items()):
+        tree = {"feature": name, "threshold": limit, "above": 0.0, "below": tree}
+    return tree
+
+
+def grow(chosen: list[Sample], names: list[str], leaves: int) -> Tree:
+    features = np.vstack([np.column_stack([sample.features[name] for name in names]) for sample in chosen])
     is_step = np.concatenate([sample.is_step for sample in chosen])
     weight = np.concatenate(
         [np.full(len(s.is_step), WEIGHTS[s.case.set] * (ALTERED_WEIGHT if s.variant else 1)) for s in chosen]
     )
     known = np.isfinite(is_step)
-    classifier = DecisionTreeClassifier(max_leaf_nodes=LEAVES, min_samples_leaf=40, random_state=0)
+    classifier = DecisionTreeClassifier(max_leaf_nodes=leaves, min_samples_leaf=40, random_state=0)
     nodes = classifier.fit(features[known], is_step[known], weight[known]).tree_
 
     def branch(node: int) -> Tree:
@@ -141,6 +185,10 @@ def report(everything: list[Sample], trees: list[Tree]) -> None:
             rows[f"{name}: walking kept, %"].append(
                 (100 * kept[sample.is_step == 1].sum(), (sample.is_step == 1).sum())
             )
+        if case.set in ("museum", "outdoor") and (sample.is_step == 0).any():
+            rows[f"{name}: false candidates kept, %"].append(
+                (100 * kept[sample.is_step == 0].sum(), (sample.is_step == 0).sum())
+            )
     for name, values in sorted(rows.items()):
         print(f"{name} {np.divide(*np.sum(values, axis=0)):.2f}")
 
@@ -148,6 +196,10 @@ def report(everything: list[Sample], trees: list[Tree]) -> None:
 def main() -> None:
     everything = list(samples())
     report(everything, [fit([s for s in everything if s.case.fold != fold]) for fold in range(FOLDS)])
+    print("\nThe paper's tree, of three nodes on its three features:")
+    report(
+        everything, [grow([s for s in everything if s.case.fold != fold], PAPER_FEATURES, 4) for fold in range(FOLDS)]
+    )
     write_fitted(validation, fit(everything))
 
 

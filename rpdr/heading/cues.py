@@ -9,9 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rpdr.arrays import Floats
-from rpdr.steps.strides import Phasors, Strides, harmonics
+from rpdr.steps.strides import STEP, STRIDE, Phasors, Strides, harmonics
 
-STRIDE, STEP = 0, 1  # which harmonic
 WAYS_OF_CARRYING = ("steady", "leg", "arm", "running")
 
 # Amplitudes below which a signal's direction and phase count for little.

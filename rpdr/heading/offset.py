@@ -24,15 +24,16 @@ _MAX_DRIFT = 0.3  # rad in one step; more than this is a restart
 class OffsetSettings:
     """How the offset changes, and how far measurements are trusted. From evaluation/fitting/heading.py."""
 
-    drift: float = 0.015  # rad per √s
-    turn_drift: float = 0.15  # rad per rad that the device turns
+    drift: float = 0.01  # rad per √s
+    turn_drift: float = 0.08  # rad per rad that the device turns
     tilt_drift: float = 0.3  # rad per rad that gravity moves in the device
     restart_tilt: float = 0.5  # rad of that movement in one step, at which a restart is as likely as not
-    restart_rate: float = 0.001  # per s, of restarts that nothing announces
-    slip_chance: float = 0.05  # that a turn was the device's alone, and the walker went straight on
-    flip_chance: float = 0.05  # that a measurement has the right line but the wrong end of it
+    restart_rate: float = 0.0005  # per s, of restarts that nothing announces
+    slip_chance: float = 0.02  # that a turn was the device's alone, and the walker went straight on
+    flip_chance: float = 0.2  # that a measurement has the right line but the wrong end of it
     inflation: float = 1.5  # of measured sigmas, because neighbouring steps share their errors
     wobble: float = 0.08  # rad by which one step strays from yaw plus offset
+    turn_wobble: float = 0.3  # rad more per rad turned: a walker steps into a turn before the device follows
     bias: float = 0.12  # rad of error that no number of steps averages away
 
 
@@ -65,8 +66,8 @@ class OffsetFilter:
         settings = self._settings
         known = np.isfinite(direction + sigma)
         direction, variance = np.where(known, direction, 0), np.where(known, (settings.inflation * sigma) ** 2, np.inf)
-        yaw, changes = self._follow(stride_attitudes(signals, cycles), cycles.end, direction[0])
-        likelihood = _likelihoods(direction - yaw, variance + settings.wobble**2, settings.flip_chance)
+        yaw, wobble, changes = self._follow(stride_attitudes(signals, cycles), cycles.end, direction[0])
+        likelihood = _likelihoods(direction - yaw, variance + wobble**2, settings.flip_chance)
         beliefs = _forward(self._belief, likelihood, changes)
         self._belief = beliefs[-1].copy()
         if hindsight:
@@ -74,13 +75,13 @@ class OffsetFilter:
 
         offset = beliefs @ _COS + 1j * (beliefs @ _SIN)
         kept = yaw + np.angle(offset)
-        own_share = settings.wobble**2 / (settings.wobble**2 + variance + 1e-12)
+        own_share = wobble**2 / (wobble**2 + variance + 1e-12)
         spread = np.minimum(-2 * np.log(np.minimum(np.abs(offset), 1) + 1e-12), np.pi**2 / 3)
-        variance = (1 - own_share) * (spread + settings.wobble**2) + settings.bias**2
+        variance = (1 - own_share) * (spread + wobble**2) + settings.bias**2
         return wrap_angle(kept + own_share * np.sin(direction - kept)), np.sqrt(variance)
 
-    def _follow(self, attitudes: Quaternions, t: Floats, first_direction: float) -> tuple[Floats, Floats]:
-        """The yaw at each step, and (n, 4) how the offset may have changed since the step before: see `_predict`.
+    def _follow(self, attitudes: Quaternions, t: Floats, first_direction: float) -> tuple[Floats, Floats, Floats]:
+        """Each step's yaw and wobble, and (n, 4) how the offset may have changed since the last: see `_predict`.
 
         Yaw is the sum of turns about the vertical, so it needs no axis of the device and has no singular attitude.
         """
@@ -97,7 +98,12 @@ class OffsetFilter:
             1 + (tilt / settings.restart_tilt) ** 6 + (drift / _MAX_DRIFT**2) ** 6
         )
         slip = np.full(len(t), settings.slip_chance)
-        return yaw, np.column_stack([np.minimum(drift, _MAX_DRIFT**2) / _CELL**2, 1 - kept, slip, -turn / _CELL])
+        wobble = np.hypot(settings.wobble, settings.turn_wobble * turn)
+        return (
+            yaw,
+            wobble,
+            np.column_stack([np.minimum(drift, _MAX_DRIFT**2) / _CELL**2, 1 - kept, slip, -turn / _CELL]),
+        )
 
 
 @compiled

@@ -2,20 +2,26 @@
 
 import numpy as np
 
-from rpdr.arrays import Floats, Vectors, compiled
+from rpdr.arrays import Floats, compiled
 from rpdr.orientation.world import RATE, WorldSignals
 from rpdr.steps.cycles import Cycles
 from rpdr.steps.periodicity import Periodicity, classify_periodicity
+from rpdr.steps.strides import Phasors
 
 HYSTERESIS = 0.08  # m/s² of bounce, or rad/s of swing
+SHORTEST_WALK = 0.5  # s
 MIN_GAP = 0.5  # step periods; a crossing that comes sooner is an echo of the last
 MAX_GAP = 1.6  # step periods; one that comes later follows a pause
+
+_WAVE_RATE = RATE / 2  # Hz: six samples to a sprinter's step
 
 
 def find_candidates(signals: WorldSignals) -> Cycles:
     """Every cycle that might be a step. Each ends as the body's push off the ground fades."""
+    if len(signals.t) < RATE * SHORTEST_WALK:
+        return Cycles(np.empty(0), np.empty(0))
     rhythm = classify_periodicity(signals)
-    end = _downward_crossings(signals.t, step_wave(signals, rhythm), HYSTERESIS)
+    end = _downward_crossings(*step_wave(signals, rhythm), HYSTERESIS)
     period = np.interp(end, rhythm.t, 1 / rhythm.cadence)
     distinct = _gaps(end) > MIN_GAP * period
     end, period = end[distinct], period[distinct]
@@ -23,23 +29,22 @@ def find_candidates(signals: WorldSignals) -> Cycles:
     return Cycles(end - np.where(gap < MAX_GAP * period, gap, period), end)
 
 
-def step_wave(signals: WorldSignals, rhythm: Periodicity) -> Floats:
-    """Per sample, the signal that the classifier chose, filtered to one cycle per step.
+def step_wave(signals: WorldSignals, rhythm: Periodicity) -> tuple[Floats, Floats]:
+    """Times, and the signal that the classifier chose, filtered to one cycle per step.
 
     A step is half a cycle of the swing. So the swing's phase is doubled, and shifted to that of the bounce: no step is
     then lost or counted twice when the choice changes mid-walk.
     """
-    period = np.interp(signals.t, rhythm.t, RATE / rhythm.cadence)
-    bounce = _band_pass(_band_pass(np.ascontiguousarray(signals.acc[:, 2]), period), period)
-    if signals.gyr is None or not rhythm.asymmetric.any():
-        return bounce
-    share = np.interp(signals.t, rhythm.t, rhythm.asymmetric)
-    return bounce + share * (_doubled_swing(signals.t, signals.gyr, rhythm, period) - bounce)
-
-
-def _doubled_swing(t: Floats, gyr: Vectors, rhythm: Periodicity, period: Floats) -> Floats:
-    east, north = (_band_pass(np.ascontiguousarray(gyr[:, axis]), 2 * period) for axis in (0, 1))
-    return _squared(east, north, period, np.interp(t, rhythm.t, rhythm.swing_to_bounce))
+    first = round(signals.t[0] * RATE) % 2  # the same samples pair up in every window of a recording
+    early, late = slice(first, -1, 2), slice(first + 1, None, 2)
+    t = signals.t[early] + 0.5 / RATE
+    period = np.interp(t, rhythm.t, _WAVE_RATE / rhythm.cadence)
+    wave = _band_pass(_band_pass((signals.acc[early, 2] + signals.acc[late, 2]) / 2, period), period)
+    if signals.gyr is not None and rhythm.asymmetric.any():
+        east, north = (_band_pass((signals.gyr[early, i] + signals.gyr[late, i]) / 2, 2 * period) for i in (0, 1))
+        share, shift = np.interp(t, rhythm.t, rhythm.asymmetric), np.interp(t, rhythm.t, rhythm.swing_to_bounce)
+        _blend_swing(wave, east, north, period, share, shift)
+    return t, wave
 
 
 def _gaps(times: Floats) -> Floats:
@@ -71,16 +76,16 @@ def _band_pass(values: Floats, period: Floats) -> Floats:
 
 
 @compiled
-def _squared(east: Floats, north: Floats, period: Floats, shift: Floats) -> Floats:
-    """Summing the squares of both analytic signals picks the dominant axis, whichever way it points."""
-    wave = np.empty(len(east))
-    for i in range(len(east)):
-        before, after = i - period[i] / 2, i + period[i] / 2
-        x = complex(east[i], (_at(east, before) - _at(east, after)) / 2)
-        y = complex(north[i], (_at(north, before) - _at(north, after)) / 2)
-        square = x * x + y * y
-        wave[i] = (square * shift[i]).real / np.sqrt(np.sqrt(square.real**2 + square.imag**2) + 1e-9)
-    return wave
+def _blend_swing(wave: Floats, east: Floats, north: Floats, period: Floats, share: Floats, shift: Phasors) -> None:
+    """In place. Summing the squares of both analytic signals picks the dominant axis, whichever way it points."""
+    for i in range(len(wave)):
+        if share[i] > 0:
+            before, after = i - period[i] / 2, i + period[i] / 2
+            x = complex(east[i], (_at(east, before) - _at(east, after)) / 2)
+            y = complex(north[i], (_at(north, before) - _at(north, after)) / 2)
+            square = x * x + y * y
+            swing = (square * shift[i]).real / np.sqrt(np.sqrt(square.real**2 + square.imag**2) + 1e-9)
+            wave[i] += share[i] * (swing - wave[i])
 
 
 @compiled
@@ -90,7 +95,7 @@ def _downward_crossings(t: Floats, wave: Floats, hysteresis: float) -> Floats:
     count, armed, latest = 0, False, 0.0
     for i in range(1, len(t)):
         if wave[i] <= 0 < wave[i - 1]:
-            latest = t[i] - wave[i] / (wave[i] - wave[i - 1]) / RATE
+            latest = t[i] - wave[i] / (wave[i] - wave[i - 1]) / _WAVE_RATE
         if wave[i] > hysteresis:
             armed = True
         elif armed and wave[i] < -hysteresis:

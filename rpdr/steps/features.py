@@ -3,7 +3,7 @@
 import numpy as np
 
 from rpdr.arrays import Floats
-from rpdr.steps.strides import BINS, OWN_STRIDE, STEP_BINS, STRIDE_BINS, Strides
+from rpdr.steps.strides import BINS, OWN_STRIDE, STEP, STEP_BINS, STRIDE, STRIDE_BINS, Strides, harmonics
 
 _TINY = 1e-6  # keeps the ratios of a device at rest finite
 _LEAST_SWEEP = 0.2  # rad per step, of even a steady hand
@@ -11,6 +11,7 @@ _PEAK_TO_PEAK = 2 * np.sqrt(2)  # of a sinusoid, in standard deviations
 
 # Linear maps from the bins of two strides to those of the step's own, with time in steps.
 _OWN = np.eye(BINS)[:, OWN_STRIDE]
+_CURVATURE = np.diff(np.eye(BINS), 2)[:, OWN_STRIDE.start - 1 : OWN_STRIDE.stop - 1]
 _CENTRE = np.eye(STRIDE_BINS) - 1 / STRIDE_BINS
 _INTEGRATE = (np.triu(np.ones((STRIDE_BINS, STRIDE_BINS))) - np.eye(STRIDE_BINS) / 2) / STEP_BINS @ _CENTRE
 
@@ -28,20 +29,47 @@ def describe_motion(strides: Strides) -> dict[str, Floats]:
     upwards = _power(wave[:, 2] @ (_INTEGRATE @ _INTEGRATE))
     horizontal, vertical = _PEAK_TO_PEAK * period**2 * np.sqrt([sideways, upwards])
 
-    acc_power, gyr_power = _power(wave), _power(strides.gyr[:, :, OWN_STRIDE])
-    bounce, swing, spin = np.sqrt([acc_power[:, 2], gyr_power[:, :2].sum(axis=1), gyr_power.sum(axis=1)])
+    acc_power = _power(wave)
     covariance = (wave @ angle.transpose(0, 2, 1)).reshape(-1, 9) / STRIDE_BINS
-    variances = acc_power.sum(axis=1) * _power(angle).sum(axis=1)
+    correlation = np.sqrt(9 * _power(covariance) / (acc_power.sum(axis=1) * _power(angle).sum(axis=1) + _TINY))
+    bounce = np.sqrt(acc_power[:, 2]) + _TINY
+
+    amplitudes = np.abs(harmonics(strides.acc)[:, :, : STEP + 1])
+    surge, lift = 2 * (period / (2 * np.pi)) ** 2 * [np.hypot(*amplitudes[:, :2, STEP].T), amplitudes[:, 2, STEP]]
+
+    gyr = strides.gyr[:, :, OWN_STRIDE]
+    moments = (gyr @ gyr.transpose(0, 2, 1)).reshape(-1, 9) / STRIDE_BINS
+    swing_power = moments[:, 0] + moments[:, 4]
+    spin_power = swing_power + moments[:, 8]
+    sweep = np.sqrt(spin_power) * period
     return {
         "horizontal_displacement": horizontal,  # m
         "vertical_displacement": vertical,  # m
-        "correlation": np.sqrt((covariance**2).sum(axis=1) / (variances + _TINY)),  # acceleration with orientation
+        "correlation": correlation,  # of acceleration with orientation
         "period": period,  # s
         "bounce": bounce,  # m/s²
-        "bounce_share": bounce**2 / (acc_power.sum(axis=1) + _TINY),
-        "spin": spin,  # rad/s
-        "swing_per_bounce": swing / (bounce + _TINY),  # rad s/m; high when the device is turned on the spot
-        "lever": horizontal / (spin * period + _LEAST_SWEEP),  # m; long when it is pushed about, not swung on a limb
+        "impact": np.sqrt(_power(strides.acc[:, 2] @ _CURVATURE)) / bounce,  # how sharply the heel strikes
+        "limp": amplitudes[:, 2, STRIDE] / bounce,  # how unlike the two steps of a stride are
+        "surge": surge,  # m of horizontal displacement at the step's own frequency
+        "lift": lift,  # m of vertical displacement at that frequency
+        "nod": period * np.linalg.norm(harmonics(strides.gyr)[:, :, STEP], axis=1),  # rad of rotation at it
+        "sweep": sweep,  # rad turned through in a step
+        "tumble": np.sqrt(np.maximum(spin_power - np.sqrt(9 * _power(moments)), 0)) * period,  # rad, off its main axis
+        "swing_per_bounce": np.sqrt(swing_power) / bounce,  # rad s/m
+        "lever": horizontal / (sweep + _LEAST_SWEEP),  # m; long when it is pushed about, not swung on a limb
+    }
+
+
+def describe_waving(motion: dict[str, Floats]) -> dict[str, Floats]:
+    """Combinations of `describe_motion` that walking keeps small wherever the device is carried, and a hand does not."""
+    heave = motion["vertical_displacement"] * motion["period"]
+    return {
+        "heave": heave,  # a body that rises far falls fast
+        "offbeat_heave": heave / (motion["lift"] + _TINY),  # and does so once a step
+        "twirling": motion["tumble"] * motion["swing_per_bounce"],
+        "smooth_rocking": motion["nod"] / (motion["impact"] + _TINY),  # a thigh rocks too, but it is jolted
+        "rigid_rocking": motion["nod"] * motion["correlation"],
+        "pushing": np.hypot(motion["surge"], motion["lift"]) * motion["lever"],
     }
 
 

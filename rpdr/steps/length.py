@@ -11,7 +11,7 @@ from rpdr.orientation.world import WorldSignals
 from rpdr.steps.cycles import Cycles
 from rpdr.steps.features import describe_repetition
 from rpdr.steps.fitted import fitted
-from rpdr.steps.strides import cut_strides, harmonics, stride_attitudes, turns_and_tilts
+from rpdr.steps.strides import STEP, cut_strides, harmonics, stride_attitudes, turns_and_tilts
 
 REFERENCE_HEIGHT = 1.72  # m
 REFERENCE_CADENCE = 1.8  # steps/s
@@ -37,7 +37,7 @@ def step_lengths(
 def length_terms(signals: WorldSignals, cycles: Cycles, height: float | None) -> dict[str, Floats]:
     """What the logarithm of a step's length is linear in. All but the first are zero for a typical step."""
     strides = cut_strides(signals, cycles)
-    bounce = np.minimum(np.abs(harmonics(strides.acc)[:, 2, 1]), FULL_BOUNCE)
+    bounce = np.minimum(np.abs(harmonics(strides.acc)[:, 2, STEP]), FULL_BOUNCE)
     ones, turn = np.ones(len(cycles)), np.zeros(len(cycles))
     if signals.gyr is not None:
         turn[1:] = turns_and_tilts(stride_attitudes(signals, cycles))[0] * cycles.joined()

@@ -17,9 +17,11 @@ CADENCES = np.geomspace(0.8, 4.0, 41)  # steps/s, from a shuffle to a sprint
 MIN_SWAY = 0.5  # m/s² of horizontal amplitude, below which its rhythm counts for little
 MIN_SWING = 0.4  # rad/s of amplitude; less is the wobble of a steady hand
 
-# What speaks for a cadence. evaluation/fitting/steps.py shows how little the counts depend on these weights.
-USUAL_CADENCE = 1.5  # steps/s; a peak far from it is more likely a harmonic
-CADENCE_SPREAD = 0.4  # of the logarithm of the cadence
+# What speaks for a cadence: round numbers, checked by evaluation/fitting/steps.py.
+USUAL_CADENCE = 1.55  # steps/s at `USUAL_BOUNCE`; a peak far from it is more likely a harmonic
+USUAL_BOUNCE = 2.0  # m/s² of vertical amplitude
+BOUNCE_EXPONENT = 0.25  # harder steps are faster ones
+CADENCE_SPREAD = 0.3  # of the logarithm of the cadence
 BOUNCE_PEAK_WEIGHT = 0.7  # of the logarithm of the vertical acceleration's power at the cadence
 SWING_PEAK_WEIGHT = 5.0  # of the swing's power at half the cadence
 REPEAT_WEIGHTS = (0.5, 2.0, 1.5)  # of the autocorrelations, one stride apart, of bounce, sway and swing
@@ -49,11 +51,15 @@ def classify_periodicity(signals: WorldSignals) -> Periodicity:
     first_centre = frames[0] * _HOP - first_tick
     acc = _spectra(signals.acc, 3, first_centre, len(frames))
     gyr = np.zeros_like(acc[:2]) if signals.gyr is None else _spectra(signals.gyr, 2, first_centre, len(frames))
-    bounce, sway, swing = _shares(acc[2:], 1e-3), _shares(acc[:2], MIN_SWAY), _shares(gyr, MIN_SWING)
+    bounce, amplitude = _shares(acc[2:], 1e-3)
+    sway, swing = _shares(acc[:2], MIN_SWAY)[0], _shares(gyr, MIN_SWING)[0]
 
     repeats = REPEAT_WEIGHTS[0] * bounce + REPEAT_WEIGHTS[1] * sway + REPEAT_WEIGHTS[2] * swing
-    peaks = BOUNCE_PEAK_WEIGHT * np.log(bounce + 0.01)[:, _STEP_BIN] + SWING_PEAK_WEIGHT * swing[:, _STRIDE_BIN]
-    best = np.argmax(peaks + repeats @ _ONE_STRIDE_LATER + _LOG_PRIOR, axis=1)
+    peaks = BOUNCE_PEAK_WEIGHT * np.log(bounce + 0.01).take(_STEP_BIN, axis=1)
+    peaks += SWING_PEAK_WEIGHT * swing.take(_STRIDE_BIN, axis=1)
+    usual = USUAL_CADENCE * (np.maximum(amplitude / USUAL_BOUNCE, 0.5)) ** BOUNCE_EXPONENT
+    oddness = ((_LOG_CADENCES - np.log(usual)) / CADENCE_SPREAD) ** 2 / 2
+    best = np.argmax(peaks + repeats @ _ONE_STRIDE_LATER - oddness, axis=1)
 
     frame, step, stride = np.arange(len(frames)), _STEP_BIN[best], _STRIDE_BIN[best]
     lock = acc[2, frame, step] * (gyr[:, frame, stride] ** 2).sum(axis=0).conj()
@@ -64,13 +70,14 @@ def classify_periodicity(signals: WorldSignals) -> Periodicity:
 def _spectra(vectors: Vectors, axes: int, first_centre: int, frames: int) -> Phasors:
     """(axes, frames, frequencies): complex amplitudes, with their phase at the centre of each frame."""
     windows = _windows(np.ascontiguousarray(vectors), axes, first_centre, frames)
-    return (windows @ _WAVES).view(np.complex64)
+    return (windows.reshape(axes * frames, -1) @ _WAVES).view(np.complex64).reshape(axes, frames, -1)
 
 
-def _shares(spectra: Phasors, floor: float) -> Floats:
-    """(frames, frequencies): each frequency's share of the power of these axes, as if amplitude `floor` were added."""
-    power = (spectra.real**2 + spectra.imag**2).sum(axis=0)
-    return power / (power.sum(axis=1, keepdims=True) + np.float32(_BANDWIDTH * floor**2))
+def _shares(spectra: Phasors, floor: float) -> tuple[Floats, Floats]:
+    """Per frame: each frequency's share of the power of these axes, and their whole amplitude, with `floor` added."""
+    power = (np.abs(spectra) ** 2).sum(axis=0)
+    total = power.sum(axis=1, keepdims=True) + _BANDWIDTH * floor**2
+    return power / total, np.sqrt(total / _BANDWIDTH)
 
 
 @compiled
@@ -105,4 +112,4 @@ def _transforms() -> tuple[Floats, Floats]:
 _WAVES, _ONE_STRIDE_LATER = _transforms()
 _STEP_BIN = np.abs(CADENCES[:, None] - _FREQUENCIES).argmin(axis=1)
 _STRIDE_BIN = np.abs(CADENCES[:, None] / 2 - _FREQUENCIES).argmin(axis=1)
-_LOG_PRIOR = (-0.5 * (np.log(CADENCES / USUAL_CADENCE) / CADENCE_SPREAD) ** 2).astype(np.float32)
+_LOG_CADENCES = np.log(CADENCES, dtype=np.float32)

@@ -16,7 +16,8 @@ STRIDE_BINS = 2 * STEP_BINS
 BINS = 2 * STRIDE_BINS
 OWN_STRIDE = slice((BINS - STRIDE_BINS) // 2, (BINS + STRIDE_BINS) // 2)
 PHASE = (np.arange(BINS) + 0.5 - BINS / 2) / STRIDE_BINS  # strides from the middle of the step to each bin
-HARMONICS = 4  # of the stride; the even ones are the step's
+HARMONICS = 3  # of the stride
+STRIDE, STEP = 0, 1  # the first two of them
 
 _SHORTEST_PERIOD = 0.1  # s; keeps a step of no duration from dividing by zero
 
@@ -108,7 +109,7 @@ def _mean_rotations(q: Quaternions, middle: Floats, span: Floats) -> Quaternions
 
 
 def turns_and_tilts(attitudes: Quaternions) -> tuple[Floats, Floats]:
-    """(n - 1,) rad, from each attitude to the next: the turn about the vertical, and how far gravity moved in the device."""
+    """(n - 1,) rad, from each attitude to the next: the turn about the vertical, and gravity's move in the device."""
     (w, x, y, z), (a, b, c, d) = attitudes[1:].T, attitudes[:-1].T
     real, up = w * a + x * b + y * c + z * d, z * a - w * d + y * b - x * c
     turn = np.arctan2(2 * real * up, real**2 - up**2)

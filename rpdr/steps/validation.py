@@ -7,15 +7,15 @@ import numpy as np
 from rpdr.arrays import Flags, Floats, compiled
 from rpdr.orientation.world import WorldSignals
 from rpdr.steps.cycles import Cycles, StepSettings
-from rpdr.steps.features import describe_motion, describe_repetition
+from rpdr.steps.features import describe_motion, describe_repetition, describe_waving
 from rpdr.steps.fitted import fitted
 from rpdr.steps.reput import correct_tilt
-from rpdr.steps.strides import cut_strides, stride_attitudes, turns_and_tilts
+from rpdr.steps.strides import cut_strides
 
 Tree = Any  # a leaf is the chance of a step; a branch has a "feature", a "threshold", and trees "below" and "above" it
 
 NEIGHBOURS = 3  # steps on either side that share their features, and then vote
-MAJORITY = 0.45  # low enough to keep the first step of a walk, which has no neighbours behind it
+MAJORITY = 0.48  # low enough to keep the first step of a walk, which has no neighbours behind it
 
 
 def validate_steps(
@@ -34,13 +34,11 @@ def step_features(signals: WorldSignals, candidates: Cycles, reput: bool = True)
     strides = cut_strides(signals, candidates)
     if reput:
         strides = correct_tilt(strides)
-    _, tilt = turns_and_tilts(stride_attitudes(signals, candidates))
-    motion = describe_motion(strides) | {"tilt_change": np.append(0, tilt * candidates.joined())}  # rad per step
-    features = {}
-    for columns, missing_is_zero in ((motion, False), (describe_repetition(strides), True)):
+    features: dict[str, Floats] = {}
+    for columns, missing_is_zero in ((describe_motion(strides), False), (describe_repetition(strides), True)):
         means = _over_neighbours(signals, candidates, np.column_stack(list(columns.values())), missing_is_zero)
         features.update(zip(columns, means.T, strict=True))
-    return features
+    return features | describe_waving(features)
 
 
 def step_chances(tree: Tree, features: dict[str, Floats]) -> Floats:
