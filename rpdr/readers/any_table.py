@@ -12,12 +12,14 @@ from rpdr.arrays import Floats
 from rpdr.errors import RecordingError
 from rpdr.readers.columns import ColumnsOption, Pick, listed, pick_columns
 from rpdr.readers.names import QUANTITY, describe, kind_of
+from rpdr.readers.repairs import SENSOR_NAMES
 from rpdr.readers.streams import Capture, Stream
 from rpdr.readers.tables import Table, frame_table
 from rpdr.readers.times import TIME_UNITS, guess_time_unit, holds_text, is_unix_time, read_times
 from rpdr.readers.units import Unit
 
 _GPS_FILE = re.compile(r"location|gps|gnss")  # any other table of positions in a folder may well be the truth
+_APPS = {"Physics Toolbox": r"^time\t(gFx|ax.*\t(aT|wx))", "AndroSensor": r"YYYY-MO-DD"}
 
 
 @dataclass(frozen=True)
@@ -44,10 +46,24 @@ def read_tables(tables: Sequence[Table], label: str, options: TableOptions) -> C
             chosen.setdefault(kind, (table, pick))
     if not chosen.keys() & {"acc", "linear"}:
         raise _no_accelerometer(tables, label)
-    capture = Capture("a table" if len(tables) == 1 else "a table for each sensor")
+    capture = Capture(_format_of(tables))
     for table in dict.fromkeys(chosen[kind][0] for kind in (*QUANTITY, "location") if kind in chosen):  # acc first
         read_picks(table, {kind: pick for kind, (home, pick) in chosen.items() if home is table}, options, capture)
+    for kind in sorted({"gyr", "mag"} - chosen.keys()):
+        if missed := [name for table in tables for name in table.names if len(name) > 2 and kind_of(name) == kind]:
+            capture.warnings.append(
+                f"{listed(missed, 3)} may be the {SENSOR_NAMES[kind]}, but not as x, y and z, so it is ignored; "
+                f"name its axes with --columns {kind[0]}x=NAME,{kind[0]}y=NAME,{kind[0]}z=NAME."
+            )
     return capture
+
+
+def _format_of(tables: Sequence[Table]) -> str:
+    """The apps whose exports need nothing that any table does not get."""
+    if len(tables) > 1:
+        return "a table for each sensor"
+    header = "\t".join(tables[0].names)
+    return next((app for app, pattern in _APPS.items() if re.search(pattern, header)), "a table")
 
 
 def read_picks(table: Table, picks: Mapping[str, Pick], options: TableOptions, capture: Capture) -> None:

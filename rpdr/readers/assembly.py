@@ -8,7 +8,7 @@ import numpy as np
 from rpdr.arrays import Flags, Floats
 from rpdr.errors import RecordingError
 from rpdr.readers.cleaning import clean, is_regular
-from rpdr.readers.fixes import valid_fixes
+from rpdr.readers.fixes import recorded_fixes
 from rpdr.readers.glimpses import sample_rate, take_glimpses
 from rpdr.readers.names import QUANTITY
 from rpdr.readers.repairs import SENSOR_NAMES
@@ -16,28 +16,26 @@ from rpdr.readers.scales import gravity_in
 from rpdr.readers.sign import SIGN_IS_KNOWN
 from rpdr.readers.streams import Capture, Stream
 from rpdr.readers.units import Unit
-from rpdr.recording import MAX_INTERVAL, Fixes, Recording
+from rpdr.recording import MAX_INTERVAL, Recording
 
 _TITLES = SENSOR_NAMES | {"linear": "acceleration without gravity", "gravity": "gravity"}
 _REACH = {"gravity": 0.05, "gyr": 0.05, "mag": 1.0, "pressure": np.inf}  # s that a sensor's last value stays good
 _LEAST_COVER = 0.5  # share of the recording that a sensor must span to be used
 _WORTH_A_WARNING = 2.0  # s cut from the ends; sensors always start and stop a little apart
 _FAST_ENOUGH = 45.0  # Hz; below this the gyroscope's clock is used, if it is the faster
-_ZONE_STEP = 900.0  # s; every time zone is a multiple of it
 
 
 def assemble(capture: Capture, label: str, units: Mapping[str, Unit] | None = None) -> Recording:
     """units: the user's, which overrule the file's. Adds to the capture's notes and warnings."""
-    with np.errstate(all="ignore"):
-        streams = _cleaned(capture, label, units or {})
-        acc = _total_acceleration(streams, capture, label)
-        others = {kind: _aligned(streams, kind, acc, capture) for kind in ("gyr", "mag", "pressure") if kind in streams}
-        usable = {kind: stream for kind, stream in others.items() if stream is not None}
-        t = _clock(acc, usable, capture)
-        values = {kind: _resampled(stream, t) for kind, stream in {"acc": acc, **usable}.items()}
-        if "gyr" in usable and "mag" in usable and (seen := _covered(usable["mag"], t, _REACH["mag"])) is not None:
-            values["mag"] = values["mag"] * seen[:, None]  # zeros tell the orientation filter that there is no reading
-        fixes = _fixes(capture, t)
+    streams = _cleaned(capture, label, units or {})
+    acc = _total_acceleration(streams, capture, label)
+    others = {kind: _aligned(streams, kind, acc, capture) for kind in ("gyr", "mag", "pressure") if kind in streams}
+    usable = {kind: stream for kind, stream in others.items() if stream is not None}
+    t = _clock(acc, usable, capture)
+    values = {kind: _resampled(stream, t) for kind, stream in {"acc": acc, **usable}.items()}
+    if "gyr" in usable and "mag" in usable and (seen := _covered(usable["mag"], t, _REACH["mag"])) is not None:
+        values["mag"] = values["mag"] * seen[:, None]  # zeros tell the orientation filter that there is no reading
+    fixes = recorded_fixes(capture, t)
     known = [SIGN_IS_KNOWN] if capture.sign_is_known or "acc" in (units or {}) else []
     return Recording(
         t,
@@ -147,24 +145,3 @@ def _resampled(stream: Stream, t: Floats) -> Floats:
             column = np.convolve(np.pad(column, half, "edge"), np.full(2 * half + 1, 1 / (2 * half + 1)), "valid")
         columns.append(np.interp(t, stream.t, column))
     return np.column_stack(columns)
-
-
-def _fixes(capture: Capture, t: Floats) -> Fixes | None:
-    if (stream := capture.streams.get("location")) is None:
-        return None
-    fixes = valid_fixes(stream.t, *stream.values.T)
-    moved = np.r_[True, (np.diff(fixes.lon) != 0) | (np.diff(fixes.lat) != 0)][: len(fixes.t)]
-    if not moved.any():
-        return None
-    times, margin = fixes.t, _ZONE_STEP / 10
-    if not t[0] - margin < np.median(times) < t[-1] + margin:
-        offset = times[-1] - t[-1]  # the last fix is fresh, whereas the first may be an old one that the phone kept
-        zones = round(offset / _ZONE_STEP) * _ZONE_STEP
-        if abs(offset - zones) < margin or len(times) > 2:
-            offset = zones if abs(offset - zones) < margin / 6 else offset
-            times = times - offset
-            if offset:
-                capture.warnings.append(f"The GPS clock is {offset / 3600:+.2f} h off the sensors', and was corrected.")
-    rows = moved & (times > t[0] - MAX_INTERVAL * 4) & (times < t[-1] + MAX_INTERVAL * 4)
-    capture.notes.append(f"GPS: {stream.origin}; {rows.sum():,} fixes during the recording")
-    return Fixes(times[rows], fixes.lon[rows], fixes.lat[rows], fixes.accuracy[rows]) if rows.any() else None

@@ -12,6 +12,7 @@ from rpdr.readers.glimpses import sample_rate
 from rpdr.readers.streams import Stream
 from rpdr.recording import MAX_INTERVAL
 
+_LARGEST = 1e25  # a number beyond this is damage, and would overflow
 _RESTART = 1.0  # s; a clock that goes back by more has been reset, unless the rows are merely out of order
 _MOST_RESTARTS = 50
 _STRAY = 60.0  # s from every other sample
@@ -55,8 +56,8 @@ def is_regular(t: Floats) -> bool:
 def _complete(stream: Stream, zero_is_missing: bool) -> Flags | None:
     """Loggers write zeros until a sensor first reports. A sensor that never does is left for `repair` to name."""
     rows = None
-    if not np.isfinite(stream.t.sum() + stream.values.sum()):
-        rows = np.isfinite(stream.t) & np.isfinite(stream.values).all(axis=1)
+    if not np.vdot(stream.t, stream.t) + np.vdot(stream.values, stream.values) < _LARGEST**2:  # one quick pass
+        rows = (np.abs(stream.t) < _LARGEST) & (np.abs(stream.values) < _LARGEST).all(axis=1)
     suspects = np.flatnonzero(stream.values[:, 0] == 0) if zero_is_missing else np.empty(0, int)
     if len(zeros := suspects[~stream.values[suspects].any(axis=1)]):
         reported = np.ones(len(stream.t), bool) if rows is None else rows.copy()

@@ -53,7 +53,8 @@ def _described(name: str, table: Table) -> Column:
         return column
     titled, measured = kind_of(table.stem), quantity_of(column.unit_text)
     kind = titled if titled and measured in (None, QUANTITY[titled]) else measured or "acc"
-    unsure = 3 * (not titled and not measured) + ("uncal" in table.stem)  # a bare x, y and z could be a position
+    # A bare x, y and z may be a position, so any other accelerometer comes first.
+    unsure = 3 * (not titled and not measured) + ("uncal" in table.stem) - ("total" in table.stem)
     return replace(column, role=kind, rank=unsure)
 
 

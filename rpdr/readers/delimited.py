@@ -1,7 +1,7 @@
 """Parsing the rows of a delimited text file, once its layout is known."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import PurePath
 
@@ -39,10 +39,19 @@ def text_blocks(member: Member, layout: Layout, numeric: Sequence[str], text: Se
             comma = layout.decimal_comma and separator != ","
             frame = read(content, schema_overrides=floats, quote_char=quote, decimal_comma=comma)
         except pl.exceptions.PolarsError:  # some cell is no plain number: leave them all to `to_numbers`
-            with parsing(member):
-                frame = read(content, quote_char=quote)
+            frame = _as_text(partial(read, content), quote, member)
         frame.columns = wanted
         yield frame
+
+
+def _as_text(read: Callable[..., pl.DataFrame], quote: str | None, member: Member) -> pl.DataFrame:
+    with suppress(pl.exceptions.PolarsError):  # stray quotes
+        return read(quote_char=quote)
+    try:
+        return read(quote_char=None)
+    except pl.exceptions.PolarsError as cause:
+        reason = str(cause).partition("\n")[0][:100]
+        raise member.error(f"{member.label}: damaged, or not a table ({reason}); export it again") from cause
 
 
 def _read_at_once(member: Member, layout: Layout) -> pl.DataFrame | None:
@@ -85,17 +94,3 @@ def _value_lines(member: Member, layout: Layout) -> Iterator[bytes]:
             block = block.replace(f'{layout.separator} "'.encode(), f'{layout.separator}"'.encode())
         if block:
             yield block
-
-
-@contextmanager
-def parsing(member: Member, *others: type[Exception]) -> Iterator[None]:
-    """Turn whatever a parsing library raises into one clear line."""
-    try:
-        yield
-    except BaseException as cause:
-        # A panic in a library written in Rust is no Exception, and each library has a class of its own for it.
-        panic = type(cause).__name__ == "PanicException"
-        if not panic and not isinstance(cause, (pl.exceptions.PolarsError, OSError, ValueError, *others)):
-            raise
-        reason = str(cause).partition("\n")[0][:100]
-        raise member.error(f"{member.label}: damaged, or not a table ({reason}); export it again") from cause

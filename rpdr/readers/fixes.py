@@ -10,12 +10,15 @@ import polars as pl
 from rpdr.arrays import Floats
 from rpdr.errors import RecordingError
 from rpdr.readers.names import describe
+from rpdr.readers.streams import Capture
 from rpdr.readers.tables import as_frame, read_table, to_numbers
 from rpdr.readers.times import TIME_UNITS, is_unix_time, read_times
 from rpdr.recording import Fixes, Recording
 
 DEFAULT_ACCURACY = 5.0  # m, where none is given: a phone's GPS under open sky
 _MARGIN = 60.0  # s by which a fix may lie outside the recording and still be on its clock
+_FRESH = 2.0  # s before or after a recording within which its own fixes are kept
+_ZONE_STEP = 900.0  # s; every time zone is a multiple of it
 
 
 def load_fixes(source: Any, recording: Recording | None = None) -> Fixes:
@@ -44,6 +47,35 @@ def load_fixes(source: Any, recording: Recording | None = None) -> Fixes:
     if recording is None or not len(recording.t) or not len(fixes.t):
         return fixes
     return replace(fixes, t=_on_clock(fixes.t, recording, label))
+
+
+def recorded_fixes(capture: Capture, t: Floats) -> Fixes | None:
+    """The GPS fixes that an app logged during the samples at `t`, each once. Adds to the capture's notes."""
+    if (stream := capture.streams.get("location")) is None:
+        return None
+    lon, lat, accuracy = stream.values.T
+    fixes = valid_fixes(stream.t, lon, lat, np.where(accuracy == 0, np.nan, accuracy))  # Android's 0 is "unknown"
+    if not len(fixes.t):
+        return None
+    if offset := _clock_offset(fixes.t, t):
+        capture.warnings.append(f"The GPS clock is {offset / 3600:+.2f} h off the sensors', and was corrected.")
+    times = fixes.t - offset
+    moved = np.r_[True, (np.diff(fixes.lon) != 0) | (np.diff(fixes.lat) != 0)]
+    rows = moved & (times > t[0] - _FRESH) & (times < t[-1] + _FRESH)
+    capture.notes.append(f"GPS: {stream.origin}; {rows.sum():,} fixes during the recording")
+    return Fixes(times[rows], fixes.lon[rows], fixes.lat[rows], fixes.accuracy[rows]) if rows.any() else None
+
+
+def _clock_offset(fix_times: Floats, t: Floats) -> float:
+    """Seconds by which GPS runs ahead. The first fix is passed over, as it may be an old one that the phone kept."""
+    if len(fix_times) < 3:
+        return 0.0
+    start, end = fix_times[1] - t[0], fix_times[-1] - t[-1]
+    zones = float(np.round(end / _ZONE_STEP) * _ZONE_STEP)
+    apart = fix_times[1] > t[-1] or fix_times[-1] < t[0]
+    if abs(end - zones) < _MARGIN / 4 and (apart or abs(start - zones) < _MARGIN):
+        return zones
+    return float(end) if apart and start > end - _MARGIN else 0.0
 
 
 def valid_fixes(t: Floats, lon: Floats, lat: Floats, accuracy: Floats) -> Fixes:

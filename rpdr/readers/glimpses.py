@@ -11,6 +11,7 @@ from rpdr.recording import MAX_INTERVAL, Recording
 _COUNT = 100  # glimpses, spread evenly over the recording
 _SECONDS = 1.0  # of each: a stride, over which the walker's own acceleration cancels
 _MOST_SAMPLES = 100  # in each
+_SPANS = 64  # that the rate is taken over
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,12 +25,12 @@ class Glimpses:
 
 
 def take_glimpses(t: Floats, rate: float) -> Glimpses:
-    samples = int(np.clip(round(rate * _SECONDS), 2, len(t)))
+    samples = round(np.clip(rate * _SECONDS, 2, len(t)))
     stride = -(-samples // _MOST_SAMPLES)
     starts = np.linspace(0, len(t) - samples, min(_COUNT, len(t) // samples)).astype(int)
     rows = starts[:, None] + np.arange(0, samples, stride)
     unbroken = t[rows[:, -1]] - t[rows[:, 0]] < _SECONDS + MAX_INTERVAL
-    return Glimpses(rows[unbroken] if unbroken.any() else rows, stride / rate)
+    return Glimpses(rows[unbroken] if unbroken.any() else rows, stride / max(rate, 1e-300))
 
 
 def size(vectors: Floats) -> Floats:
@@ -41,12 +42,13 @@ def sample_rate(t: Floats) -> float:
     """Samples per second, of sorted times: taken over long spans, so that neither coarse stamps nor gaps mislead."""
     if len(t) < 2 or t[-1] == t[0]:
         return float("inf")
-    intervals = np.diff(t[:: max(len(t) // 64, 1)]) / max(len(t) // 64, 1)
-    moving = intervals[intervals > 0]
-    if len(moving) == 0:
+    stride = max(len(t) // _SPANS, 1)
+    spans, waits = np.diff(t[::stride]), np.diff(t[:2000])
+    if not (spans > 0).any():
         return (len(t) - 1) / float(t[-1] - t[0])
-    usual = intervals[intervals <= 3 * np.median(moving)]
-    return 1 / float(usual.mean())
+    tick = np.percentile(waits[waits > 0], 90, method="lower") if (waits > 0).any() else np.inf
+    usual = float(spans[spans <= 1.1 * np.median(spans[spans > 0]) + 1.5 * tick].mean())
+    return stride / usual if usual else float("inf")
 
 
 def remark(recording: Recording, warning: str, **changes: Any) -> Recording:

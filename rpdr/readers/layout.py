@@ -26,6 +26,7 @@ class Layout:
     has_header: bool
     skip: int  # lines before the first row of values
     rows: tuple[list[str], ...]  # the first rows of values
+    split_numbers: bool  # unquoted decimal commas between commas, so that no cell can be trusted
 
 
 def find_layout(head: str) -> Layout | None:
@@ -50,7 +51,8 @@ def find_layout(head: str) -> Layout | None:
             first += 1
     values = tuple(row for row, comment in zip(rows[first:], commented[first:], strict=True) if not comment)
     skip = numbered[first][0] if first < len(numbered) else numbered[-1][0] + 1
-    return Layout(separator, _has_decimal_commas(values), _distinct(names), header is not None, skip, values)
+    split = separator == "," and _numbers_are_split(rows[: max(first, 1)], values)
+    return Layout(separator, _has_decimal_commas(values), _distinct(names), header is not None, skip, values, split)
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -122,6 +124,16 @@ def _has_decimal_commas(rows: tuple[list[str], ...]) -> bool:
     points = [cell for cell in cells if _DECIMAL_POINT.fullmatch(cell)]
     sure = [sum(not re.fullmatch(r"-?[1-9]\d{0,2}[.,]\d{3}", cell) for cell in kind) for kind in (commas, points)]
     return (sure[0], len(commas)) > (sure[1], len(points))
+
+
+def _numbers_are_split(above: list[list[str]], rows: tuple[list[str], ...]) -> bool:
+    """Whether rows of whole numbers are much wider than any line of names above them."""
+    names, last = max(map(_words, above)), rows[-_SAMPLE:]
+    return (
+        names > 2
+        and bool(last)
+        and all(_values(row) > names + 1 and "." not in "".join(row) for row in last[:-1] or last)
+    )
 
 
 def _distinct(names: list[str]) -> tuple[str, ...]:

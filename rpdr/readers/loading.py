@@ -7,9 +7,12 @@ from dataclasses import replace
 from numbers import Real
 from typing import Any
 
+import numpy as np
+
 from rpdr.errors import OptionError, RecordingError
 from rpdr.readers.any_table import TableOptions, read_tables
 from rpdr.readers.assembly import assemble
+from rpdr.readers.binary import is_workbook, sheets
 from rpdr.readers.columns import ColumnsOption
 from rpdr.readers.competitions import read_competition_log
 from rpdr.readers.ios_sensorlog import read_ios_sensorlog
@@ -20,7 +23,7 @@ from rpdr.readers.records import is_json, json_table
 from rpdr.readers.repairs import repair
 from rpdr.readers.sensor_logger import read_sensor_logger, with_siblings
 from rpdr.readers.streams import Capture
-from rpdr.readers.tables import Table, as_frame, frame_table, is_workbook, open_table, sheets
+from rpdr.readers.tables import Table, as_frame, frame_table, open_table
 from rpdr.readers.units import parse_units
 from rpdr.recording import Recording
 
@@ -36,6 +39,7 @@ _TABLE_READERS = (read_ios_sensorlog, read_phyphox)
 _TABLE_ENDINGS = (".csv", ".tsv", ".txt", ".dat", ".log", ".parquet", ".gz")
 
 
+@np.errstate(all="ignore")  # a damaged file may hold any number
 def load(
     source: Any,
     *,

@@ -7,7 +7,7 @@ from typing import Any
 import polars as pl
 
 from rpdr.errors import RecordingError
-from rpdr.readers.members import BLOCK_BYTES, Member
+from rpdr.readers.members import BLOCK_BYTES, MAX_WHOLE_BYTES, Member
 from rpdr.readers.tables import MAX_COLUMNS, Table, as_frame, frame_table
 from rpdr.readers.text import as_utf8, parse_json, read_json, text_head, utf8_blocks
 
@@ -41,6 +41,8 @@ def record_blocks(member: Member, warnings: list[str]) -> Iterator[list[dict[str
 
 def json_table(member: Member, warnings: list[str]) -> Table:
     """A list of records, or an object of columns, as a table."""
+    if member.size > MAX_WHOLE_BYTES:
+        raise RecordingError(f"{member.label}: larger than the limit of 2 GiB for a JSON table; save it as CSV")
     head = text_head(member).lstrip()
     if head.startswith("{") and not _LINE_SEAM.search(head.encode()):
         content = read_json(member)

@@ -6,7 +6,13 @@ import numpy as np
 
 from rpdr.errors import RecordingError
 from rpdr.readers.glimpses import Glimpses, remark, sample_rate, take_glimpses
-from rpdr.readers.scales import repair_acc_scale, repair_gyr_scale, repair_mag_scale, repair_pressure_scale
+from rpdr.readers.scales import (
+    check_decimal_marks,
+    repair_acc_scale,
+    repair_gyr_scale,
+    repair_mag_scale,
+    repair_pressure_scale,
+)
 from rpdr.readers.sign import repair_sign
 from rpdr.recording import MAX_INTERVAL, Recording
 
@@ -29,11 +35,12 @@ def repair(recording: Recording, place: tuple[float, float] | None = None) -> Re
     """
     if len(recording.t) < 2:
         return recording
-    rate = sample_rate(recording.t)
-    glimpses = take_glimpses(recording.t, rate)
     with np.errstate(all="ignore"):
-        recording = repair_acc_scale(_without_dead_sensors(recording), glimpses, rate)
+        rate = sample_rate(recording.t)
+        glimpses = take_glimpses(recording.t, rate)
+        check_decimal_marks(recording, glimpses)  # first, because their loss ruins the times too
         _check_rate(recording, rate)
+        recording = repair_acc_scale(_without_dead_sensors(recording), glimpses, rate)
         recording = repair_gyr_scale(recording, glimpses)
         recording = repair_pressure_scale(repair_mag_scale(recording, glimpses))
         recording = repair_sign(recording, glimpses, place)

@@ -11,7 +11,8 @@ from rpdr.recording import Recording
 
 # The ranges in brackets are what the corpus spans; evaluation/fitting/repairs.py prints them.
 _GRAVITY_RANGE = (0.75, 2.2)  # mean acceleration over a second, in g (0.91 to 1.42: a swinging arm adds to it)
-_STEADY = 0.55  # mean over root mean square: with gravity 0.61 or more; without, typically 0.2
+_G_RANGE = (0.85, 1.6)  # the same, narrower, since acceleration without gravity can have a mean of 1 m/s²
+_STEADY = 0.6  # mean over root mean square: with gravity 0.61 or more; without, typically 0.2
 _PER_G = {1000.0: "mg", 32.174: "ft/s²"} | {2.0**bits: f"raw counts, {2**bits} to the g" for bits in range(6, 16)}
 _LARGEST_COUNT = 1e5
 _FASTEST_TURNING = 18.0  # rad/s, for a tenth of the time (13, for a sensor that is spun by hand)
@@ -23,19 +24,22 @@ _PLAUSIBLE_FIELD = (5.0, 5000.0)  # µT, with room for hard iron, which the orie
 _AIR = (300.0, 1200.0)  # hPa
 
 
-def repair_acc_scale(recording: Recording, glimpses: Glimpses, rate: float) -> Recording:
-    acc = glimpses.of(recording.acc)
-    typical = float(np.median(size(acc)))
+def check_decimal_marks(recording: Recording, glimpses: Glimpses) -> None:
+    typical = float(np.median(size(glimpses.of(recording.acc))))
     if not typical < _LARGEST_COUNT:
         raise RecordingError(
             f"{recording.name}: the accelerations are about {typical / GRAVITY:.0e} times too large, as when a "
             "spreadsheet loses the decimal marks; use the app's own export, without saving it from a spreadsheet"
         )
+
+
+def repair_acc_scale(recording: Recording, glimpses: Glimpses, rate: float) -> Recording:
+    acc = glimpses.of(recording.acc)
     gravity, steadiness = gravity_in(acc)
     low, high = _GRAVITY_RANGE
     if low < gravity / GRAVITY < high:
         return recording
-    if steadiness > _STEADY and low < gravity < 1.6:
+    if steadiness > _STEADY and _G_RANGE[0] < gravity < _G_RANGE[1]:
         return remark(recording, "The acceleration is in g, and was converted to m/s².", acc=recording.acc * GRAVITY)
     if steadiness > _STEADY and gravity > high * GRAVITY:
         per_g = min(_PER_G, key=lambda count: abs(np.log(gravity / count)))
@@ -44,7 +48,7 @@ def repair_acc_scale(recording: Recording, glimpses: Glimpses, rate: float) -> R
             per_g, unit = gravity, f"raw counts, about {gravity:.0f} to the g"
         warning = f"The acceleration seems to be in {unit}, and was converted to m/s²."
         return remark(recording, warning, acc=recording.acc * (GRAVITY / per_g))
-    if typical > 3 * GRAVITY:
+    if np.median(size(acc)) > 3 * GRAVITY:
         raise RecordingError(
             f"{recording.name}: the accelerations are too large for m/s² and hold no gravity to scale them by; "
             "check the columns, and give their unit, as in --units acc=mg"
@@ -94,8 +98,8 @@ def excess_turning(acc: Floats, gyr: Floats, interval: float) -> float:
     acc, gyr = (each[:, :, : each.shape[2] // samples * samples].reshape(3, -1, samples) for each in (acc, gyr))
     predicted = size(np.cross(gyr.mean(axis=2), acc.mean(axis=2), axis=0)) * interval * (samples - 1)
     observed = size(acc[:, :, -1] - acc[:, :, 0])
-    worst = max(len(predicted) // 50, 1)  # a stray value must not decide
-    return float(np.sqrt(np.mean(np.sort(predicted)[: -worst or None] ** 2) / (np.mean(observed**2) + _QUIET**2)))
+    kept = max(int(0.98 * len(predicted)), 1)  # a stray value must not decide
+    return float(np.sqrt(np.mean(np.sort(predicted)[:kept] ** 2) / (np.mean(observed**2) + _QUIET**2)))
 
 
 def repair_mag_scale(recording: Recording, glimpses: Glimpses) -> Recording:

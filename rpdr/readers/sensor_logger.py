@@ -150,7 +150,7 @@ def _stream(table: Table, sensor: str, read: Capture) -> Stream:
     file = PurePosixPath(table.label).name
     read.count_broken(broken["clocks"] + broken["values"], "number", file)
     t = arrays["clocks"][:, 0] / _NANOSECONDS
-    if len(clocks) == 2 and np.mean(t[1:] == t[:-1]) > 0.9 if len(t) > 1 else False:
+    if len(clocks) == 2 and np.count_nonzero(t[1:] == t[:-1]) > 0.9 * len(t):
         t = np.nanmin(t) + arrays["clocks"][:, 1]  # a spreadsheet has rounded `time` to 1.76148E+18
     missing = np.full((len(t), len(FIELDS[sensor]) - len(values)), np.nan)
     return Stream(t, np.hstack([arrays["values"], missing]), file)

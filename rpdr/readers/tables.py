@@ -1,6 +1,5 @@
 """Tables, wherever they come from: delimited text, Parquet, Excel or memory. Long ones are read in blocks."""
 
-import io
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -10,17 +9,15 @@ import numpy as np
 import polars as pl
 
 from rpdr.arrays import Floats
-from rpdr.errors import RecordingError, RpdrError, import_extra
+from rpdr.errors import RecordingError, RpdrError
 from rpdr.files import PathLike
-from rpdr.readers.delimited import parsing, text_blocks
+from rpdr.readers.binary import is_parquet, is_workbook, read_parquet, sheets
+from rpdr.readers.delimited import text_blocks
 from rpdr.readers.layout import MISSING, find_layout
-from rpdr.readers.members import Member, check_archive, file_member, is_zip, memory_member
+from rpdr.readers.members import Member, file_member
 from rpdr.readers.text import text_head
 
 MAX_COLUMNS = 2000
-
-_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
-_PARQUET = b"PAR1"
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,38 +128,22 @@ def frame_table(frame: pl.DataFrame, label: str, stem: str = "") -> Table:
 
 def open_table(member: Member) -> Table | None:
     """The table in a text or Parquet file, or None if the file is blank or of another kind."""
-    if member.head(4) == _PARQUET:
-        with parsing(member):
-            return frame_table(pl.read_parquet(io.BytesIO(member.read())), member.label, member.stem)
+    if is_parquet(member):
+        return frame_table(read_parquet(member), member.label, member.stem)
     layout = find_layout(text_head(member))
     if layout is None or len(layout.names) > MAX_COLUMNS:
         return None
+    if layout.split_numbers:
+        raise member.error(
+            f"{member.label}: commas seem to serve as both separator and decimal mark; "
+            "export it with semicolons, or with decimal points"
+        )
     blocks = partial(text_blocks, member, layout)
     cells = {
         name: [row[i] or None if i < len(row) else None for row in layout.rows] for i, name in enumerate(layout.names)
     }
     first_rows = pl.DataFrame(cells, dict.fromkeys(cells, pl.String))
     return Table(member.label, member.stem, layout.names, blocks, first_rows, layout.has_header, layout.decimal_comma)
-
-
-def is_workbook(member: Member) -> bool:
-    return member.head(4) == _OLD_EXCEL or is_zip(member)
-
-
-def sheets(workbook: Member) -> list[Member]:
-    """A workbook's sheets, each as a text file, so that titles and blank rows are found the same way."""
-    excel = import_extra("fastexcel", "excel", f"{workbook.label}: reading an Excel file")
-    content = workbook.read()
-    if is_zip(workbook):
-        check_archive(workbook, content)
-    members = []
-    with parsing(workbook, excel.FastExcelError):
-        book = excel.read_excel(content)
-        for name in book.sheet_names:
-            frame = book.load_sheet(name, header_row=None, dtypes="string").to_polars()
-            text = frame.write_csv(include_header=False, separator="\t") if frame.width else ""
-            members.append(memory_member(f"{name}.tsv", f"{workbook.label}[{name}]", text.encode(), workbook.path))
-    return members
 
 
 def read_table(source: PathLike | Member, error: type[RpdrError] = RecordingError) -> pl.DataFrame:

@@ -1,0 +1,54 @@
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+import pytest
+
+from rpdr.errors import RecordingError
+from rpdr.readers import load_fixes
+from tests.readers.exports import EPOCH, dates, walk
+
+FIXES = {"t": [5.0, 1.0], "lon": [8.6, 8.5], "lat": [47.5, 47.4], "accuracy": [0.5, 3.0]}
+
+
+def test_every_kind_of_source_gives_fixes_in_order_of_time():
+    renamed = dict(zip(("Time (s)", "Longitude", "Latitude", "horizontalAccuracy"), FIXES.values(), strict=True))
+    for source in (FIXES, renamed, pl.DataFrame(FIXES), pl.DataFrame(FIXES).to_dicts(), load_fixes(FIXES)):
+        fixes = load_fixes(source)
+        assert {name: values.tolist() for name, values in vars(fixes).items()} == {k: v[::-1] for k, v in FIXES.items()}
+
+
+def test_one_accuracy_serves_all_and_none_is_a_phones():
+    assert load_fixes(FIXES | {"accuracy": 2}).accuracy.tolist() == [2, 2]
+    assert load_fixes({"t": 1, "lon": 8.5, "lat": 47.4}).accuracy.tolist() == [5]
+
+
+def test_failed_fixes_are_left_out():
+    source = {"t": [1, 2, 3, 4], "lon": [8.5, 0, np.nan, 8.5], "lat": [47, 0, 47, 47], "accuracy": [1, 1, 1, -1]}
+    assert load_fixes(source).t.tolist() == [1]
+
+
+@pytest.mark.parametrize(
+    "t", [[1, 5], [EPOCH + 1, EPOCH + 5], [EPOCH * 1000 + 1000, EPOCH * 1000 + 5000], dates([1, 5])]
+)
+@pytest.mark.parametrize("start", [0, EPOCH])
+def test_times_are_put_on_the_recordings_clock(t, start):
+    recording = replace(walk(), t=walk().t + start, epoch=EPOCH - start)
+    np.testing.assert_allclose(load_fixes(FIXES | {"t": t}, recording).t - start, [1, 5])
+
+
+@pytest.mark.parametrize(
+    ("source", "message"),
+    [
+        ({"t": [1], "x": [1], "y": [1]}, "no column for lon or lat"),
+        (FIXES | {"lat": [151, 151]}, "out of range"),
+        (FIXES | {"lon": ["8.5", "east"]}, "not numbers"),
+        (FIXES | {"lon": [1, 2, 3]}, "one length"),
+        (FIXES | {"t": [5000, 6000]}, "outside the recording"),
+        (FIXES | {"t": [np.nan, np.nan]}, "no row"),
+        (3, "not a table"),
+    ],
+)
+def test_bad_fixes_are_refused(source, message):
+    with pytest.raises(RecordingError, match=message):
+        load_fixes(source, walk())

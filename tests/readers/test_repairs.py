@@ -1,0 +1,137 @@
+"""The common mistakes give the right samples, or a message that names the cause."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import rpdr
+from evaluation.corpus import cases
+from rpdr.arrays import GRAVITY
+from rpdr.errors import RecordingError
+from rpdr.readers import load, repair
+from tests.readers.exports import PLACE, assert_is_the_walk, columns, gravity, simulated, walk
+
+SYDNEY = (151.2, -33.9)
+MISTAKES = {
+    "in g": lambda w: {"acc": w.acc / GRAVITY},
+    "in mg": lambda w: {"acc": w.acc / GRAVITY * 1000},
+    "raw counts, 16384": lambda w: {"acc": (w.acc / GRAVITY * 16384).round()},
+    "deg/s": lambda w: {"gyr": np.degrees(w.gyr)},
+    "gauss": lambda w: {"mag": w.mag / 100},
+    "nT": lambda w: {"mag": w.mag * 1000},
+    "tesla": lambda w: {"mag": w.mag / 1e6},
+    "in Pa": lambda w: {"pressure": w.pressure * 100},
+    "iOS's sign": lambda w: {"acc": -w.acc},
+}
+SETS = ("steps", "carry", "length", "mocap", "outdoor", "mall", "museum", "office", "nonwalk", "everyday", "foot")
+
+
+def test_a_sound_recording_is_left_alone():
+    assert repair(walk(), PLACE) is walk()
+
+
+@pytest.mark.parametrize("cause", MISTAKES)
+def test_a_mistake_is_put_right_once(cause):
+    repaired = repair(replace(walk(), **MISTAKES[cause](walk())))
+    assert_is_the_walk(repaired, sensors=("acc", "gyr", "mag", "pressure"))
+    assert [cause in warning for warning in repaired.warnings] == [True]
+    assert repair(repaired) is repaired
+
+
+def test_several_mistakes_at_once():
+    w = walk()
+    assert_is_the_walk(repair(replace(w, acc=-w.acc / GRAVITY, gyr=np.degrees(w.gyr), mag=w.mag / 100)))
+
+
+def upright(recording):
+    """The same walk with the device's y where its z was, as in a pocket: the screen says nothing of the sign."""
+    turn = np.array([[1, 0, 0], [0, 0, 1], [0, -1, 0]]).T
+    return replace(recording, acc=recording.acc @ turn, gyr=recording.gyr @ turn, mag=recording.mag @ turn)
+
+
+def test_the_place_settles_a_doubt_about_the_sign():
+    sound = upright(walk())
+    doubted = repair(replace(sound, acc=-sound.acc))
+    assert "may have iOS's sign" in doubted.warnings[0]
+    assert repair(doubted) is doubted
+    assert repair(doubted, SYDNEY).warnings == ()
+    settled = repair(doubted, PLACE)
+    np.testing.assert_array_equal(settled.acc, sound.acc)
+    assert ["was reversed" in warning for warning in settled.warnings] == [True]
+
+
+def test_a_walk_in_the_south_is_not_mirrored():
+    southern = replace(walk(), mag=-walk().mag)
+    assert repair(southern, SYDNEY) is southern
+    np.testing.assert_array_equal(repair(southern).acc, walk().acc)
+
+
+def test_without_a_compass_a_screen_that_faces_down_is_named():
+    assert "iOS's sign" in repair(replace(walk(), acc=-walk().acc, mag=None)).warnings[0]
+
+
+def test_a_sign_that_the_user_states_is_not_second_guessed():
+    table = columns() | {name: -columns()[name] for name in ("ax", "ay", "az")}
+    np.testing.assert_array_equal(repair(load(table, units={"acc": "m/s2"}), PLACE).acc, -walk().acc)
+
+
+def test_without_gravity_steps_are_still_counted():
+    repaired = repair(replace(walk(), acc=walk().acc - gravity()))
+    assert "no gravity" in repaired.warnings[0]
+    assert repair(repaired) is repaired
+    assert len(rpdr.track(repaired, method="rpdr")) == pytest.approx(len(simulated().t), abs=2)
+
+
+@pytest.mark.parametrize("sensor", ["gyr", "mag", "pressure"])
+def test_a_dead_sensor_is_dropped(sensor):
+    repaired = repair(replace(walk(), **{sensor: 0 * getattr(walk(), sensor)}))
+    assert getattr(repaired, sensor) is None
+    assert "all zero" in repaired.warnings[0]
+
+
+def test_clipping_is_named():
+    t = np.arange(2000) / 100
+    swing = np.sin(11 * t)[:, None] * [0, 0, 1]
+    sound = rpdr.Recording(t, [0, 0, GRAVITY] + 12 * swing, 5 * swing)
+    assert repair(sound) is sound
+    clipped = repair(replace(sound, acc=sound.acc.clip(-19.6, 19.6), gyr=sound.gyr.clip(-4.36, 4.36)))
+    assert "accelerometer is clipped at 19.6" in clipped.warnings[0]
+    assert "gyroscope is clipped at 4.36" in clipped.warnings[1]
+    assert repair(clipped) is clipped
+
+
+@pytest.mark.parametrize("sensor", ["acc", "gyr", "mag"])
+@pytest.mark.parametrize("size", [1e9, 1e300])
+def test_an_impossible_sample_is_left_out(sensor, size):
+    values = getattr(walk(), sensor).copy()
+    values[100, 1] = size
+    repaired = repair(replace(walk(), **{sensor: values}))
+    np.testing.assert_array_equal(repaired.gyr, np.delete(walk().gyr, 100, axis=0))
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda w: {"t": w.t * 10}, "5 Hz is too slow"),
+        (lambda w: {"t": w.t * 1000}, "not in seconds"),
+        (lambda w: {"t": w.t / 86400}, "not in seconds"),
+        (lambda w: {"acc": 0 * w.acc}, "all zero"),
+        (lambda w: {"acc": 1e9 * w.acc}, "spreadsheet"),
+        (lambda w: {"gyr": (np.degrees(w.gyr) * 16.4).round()}, "raw counts"),
+    ],
+)
+def test_what_cannot_be_put_right_is_refused(change, message):
+    with pytest.raises(RecordingError, match=message):
+        repair(replace(walk(), **change(walk())))
+
+
+@pytest.mark.parametrize("name", SETS)
+def test_real_recordings_raise_no_alarm(corpus, name):
+    """A sample of each set: evaluation/fitting/repairs.py goes through them all."""
+    for case in cases(name)[:: len(cases(name)) // 5 + 1]:
+        stored, loaded = case.recording(), load(case.folder / "imu.csv.gz")
+        assert repair(stored, PLACE) is stored
+        assert loaded.warnings == ()
+        for sensor in ("t", "acc", "gyr", "mag", "pressure"):
+            np.testing.assert_array_equal(getattr(loaded, sensor), getattr(stored, sensor))
