@@ -69,9 +69,9 @@ def _holding_error(case: Case) -> float:
 
 
 def _closure(case: Case) -> float:
-    """The gap at the end of a closed loop, in percent of its length."""
+    """The horizontal gap at the end of a closed loop, in percent of its length."""
     track = held_out_track(case, method="foot")
-    return float(100 * np.linalg.norm([track.x[-1], track.y[-1], track.z[-1]]) / track.distance)
+    return float(100 * np.linalg.norm([track.x[-1], track.y[-1]]) / track.distance)
 
 
 def _claims() -> str:

@@ -8,6 +8,8 @@ import numpy as np
 from rpdr.arrays import Floats, Integers, Vectors, wrap_angle
 from rpdr.methods.stretch import Stretch, make_steps, walk_stretches
 from rpdr.orientation import estimate_attitude
+from rpdr.orientation.attitude import HARD_IRON
+from rpdr.orientation.gyroless import is_uncalibrated, without_hard_iron
 from rpdr.orientation.world import rotate
 from rpdr.recording import Recording
 from rpdr.trajectory import Steps
@@ -70,7 +72,10 @@ def walk_parallel(recording: Recording, measure: Callable[[Stretch], tuple[Integ
 
 def walk_by_compass(recording: Recording, walk: Callable[[Stretch], Steps], method: str) -> Steps:
     """Run a method whose only source of north is the magnetometer, and say so if there is none."""
-    steps = walk_stretches(recording, walk, "magnetic")
+    calibrated = _without_hard_iron(recording)
+    steps = walk_stretches(calibrated or recording, walk, "magnetic")
+    if calibrated is not None:
+        steps = replace(steps, warnings=(*steps.warnings, HARD_IRON))
     known = np.isfinite(steps.direction)
     if recording.mag is None or (len(steps) and not known.any()):
         warning = f"there is no heading: {method} needs a magnetometer; record one, or use auto with a gyroscope"
@@ -80,3 +85,15 @@ def walk_by_compass(recording: Recording, walk: Callable[[Stretch], Steps], meth
     bridged = np.interp(steps.t, steps.t[known], np.unwrap(steps.direction[known]))
     warning = f"the magnetometer read nothing during {(~known).sum()} steps, whose heading is interpolated"
     return replace(steps, direction=wrap_angle(bridged), warnings=(*steps.warnings, warning))
+
+
+def _without_hard_iron(recording: Recording) -> Recording | None:
+    """The recording with its magnetometer centred. None unless that has a gross offset."""
+    if recording.mag is None:
+        return None
+    read = recording.mag.any(axis=1)
+    if not read.any() or not is_uncalibrated(recording.mag[read]):
+        return None
+    mag = np.zeros_like(recording.mag)
+    mag[read] = without_hard_iron(recording.mag[read])
+    return replace(recording, mag=mag)

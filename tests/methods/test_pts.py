@@ -105,3 +105,10 @@ def test_a_pocket_is_named_and_a_hand_is_not():
     hand, pocket = (track_pts(simulate_walk([(0, 0), (20, 0)], place).recording) for place in ("hand", "pocket"))
     assert hand.warnings == ()
     assert "held steadily in the hand" in pocket.warnings[0]
+
+
+def test_hard_iron_is_removed_and_named():
+    recording = simulate_walk([(0, 0), (15, 0), (15, 15), (0, 15), (0, 0)]).recording
+    clean, offset = track_pts(recording), track_pts(replace(recording, mag=recording.mag + np.array([300, -200, 100])))
+    assert np.degrees(abs(wrap_angle(offset.direction - clean.direction))).mean() < 10
+    assert "uncalibrated" in offset.warnings[0]
