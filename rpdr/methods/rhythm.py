@@ -9,7 +9,7 @@ from rpdr.orientation.world import RATE
 
 NEIGHBOURS = 9  # intervals, whose median is the usual one
 TOO_SOON = 0.6  # of the usual interval: a second peak within one step
-DOUBLE_TOLERANCE = 0.3  # of the usual interval: a wait this close to two of them hides a faint step
+TOLERANCE = 0.3  # of the usual interval: a wait this close to one is on the beat, and to two hides a faint step
 
 
 def highest_peaks(signal: Floats, interval: float) -> Integers:
@@ -20,15 +20,17 @@ def highest_peaks(signal: Floats, interval: float) -> Integers:
 
 
 def keep_rhythm(peaks: Integers, signal: Floats, *, run: int, pause: float) -> Integers:
-    """One peak of `signal` per beat, in runs of `run` or more with no wait longer than `pause` s."""
+    """One peak of `signal` per beat, in runs with no wait longer than `pause` s and `run` or more peaks in time."""
     if len(peaks) < run:
         return peaks[:0]
     early = np.flatnonzero(_relative_intervals(peaks) < TOO_SOON)
     peaks = np.delete(peaks, early + (signal[peaks[early + 1]] <= signal[peaks[early]]))
-    skipped = np.flatnonzero(np.abs(_relative_intervals(peaks) - 2) < DOUBLE_TOLERANCE)
+    intervals = _relative_intervals(peaks)
+    skipped = np.flatnonzero(np.abs(intervals - 2) < TOLERANCE)
+    on_beat = np.insert(np.r_[False, np.abs(intervals - 1) < TOLERANCE], skipped + 1, False)
     peaks = np.insert(peaks, skipped + 1, (peaks[skipped] + peaks[skipped + 1]) // 2)
     runs = np.cumsum(np.diff(peaks, prepend=peaks[0]) > samples(pause))
-    return peaks[np.bincount(runs)[runs] >= run]
+    return peaks[np.bincount(runs, on_beat)[runs] >= run - 1]
 
 
 def step_periods(ends: Integers) -> Floats:

@@ -101,10 +101,11 @@ def test_without_a_magnetometer_it_says_so():
     assert "pts needs a magnetometer" in steps.warnings[0]
 
 
-def test_a_pocket_is_named_and_a_hand_is_not():
-    hand, pocket = (track_pts(simulate_walk([(0, 0), (20, 0)], place).recording) for place in ("hand", "pocket"))
-    assert hand.warnings == ()
-    assert "held steadily in the hand" in pocket.warnings[0]
+def test_rejecting_most_of_a_walk_is_named():
+    steady = walking_north()
+    flailing = replace(steady, acc=steady.acc * [20, 10, 1])
+    assert track_pts(steady).warnings == ()
+    assert "held steadily in the hand" in track_pts(flailing).warnings[0]
 
 
 def test_hard_iron_is_removed_and_named():

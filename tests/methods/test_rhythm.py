@@ -32,6 +32,11 @@ def test_a_short_burst_is_not_walking():
     assert keep_rhythm(np.r_[BEATS, 700 + 25 * np.arange(5)], np.zeros(900), **RULE).tolist() == BEATS.tolist()
 
 
+def test_an_uneven_burst_is_not_walking():
+    handling = 700 + np.cumsum([0, 25, 36, 16, 25, 50, 25, 36])
+    assert keep_rhythm(np.r_[BEATS, handling], np.zeros(999), **RULE).tolist() == BEATS.tolist()
+
+
 def test_a_pause_is_not_a_slow_step():
     np.testing.assert_allclose(step_periods(np.r_[BEATS, BEATS + 2000]), 0.5)
 
