@@ -20,7 +20,8 @@ _REST_RATE = 0.05  # rad/s; a steady reading above this is a turn, whatever else
 _GYR_NOISE = 0.012  # rad/s; a gyroscope on a table reads steadier than this, and one in a hand does not
 _ACC_NOISE = 0.15  # m/s²; likewise
 _REST_SIGMA = 5e-4  # rad/s: the error of one observation
-_MAG_PER_ACC = 10.0  # µT of a magnetometer's noise per m/s² of an accelerometer's
+_ACC_MOVE = 0.05  # m/s² and
+_MAG_MOVE = 0.4  # µT, as a root sum of squares over the spell: more than noise moves gravity and the field
 _GATE = 4.0  # standard deviations
 _TIGHTER = 1.2  # the gain in weight that is worth an observation
 
@@ -31,8 +32,8 @@ REST = np.dtype(
         ("acc", float, 3),
         ("mag", float, 3),
         ("gyr_power", float),
-        ("expected", float),  # the square of how far the reading would have moved gravity and the field, were it a turn
-        ("moved", float),  # how far they did move that way, on the same scale
+        ("expected", float, 2),  # the square of how far a real turn would have moved gravity, and the field
+        ("moved", float, 2),  # that distance times how far they did move that way
     ]
 )
 
@@ -43,7 +44,7 @@ def observe_rest(rest: Record, state: Record, up: Vector, block: Record, seen: R
     acc = vector(block.acc)
     still = block.gyr_power < _REST_RATE**2 and block.acc_power - dot(acc, acc) < _ACC_NOISE**2
     if not still or block.gap > 0 or rest.seconds >= _REST_TIME:
-        rest.seconds = rest.gyr_power = rest.expected = rest.moved = 0.0
+        rest.seconds = rest.gyr_power = rest.expected[0] = rest.expected[1] = rest.moved[0] = rest.moved[1] = 0.0
         for i in range(3):
             rest.gyr[i] = rest.acc[i] = rest.mag[i] = 0.0
         return
@@ -54,20 +55,21 @@ def observe_rest(rest: Record, state: Record, up: Vector, block: Record, seen: R
         rest.acc[i] += block.acc[i] * block.span
         rest.mag[i] += block.mag[i] * block.span
     rate = scaled(vector(rest.gyr), 1 / rest.seconds)
-    _compare(rest, scaled(acc, _MAG_PER_ACC), scaled(vector(rest.acc), _MAG_PER_ACC), rate, block.span)
-    _compare(rest, vector(block.mag), vector(rest.mag), rate, block.span)
+    level = _movement(rest, 0, acc, vector(rest.acc), rate) > _ACC_MOVE
+    about_vertical = _movement(rest, 1, vector(block.mag), vector(rest.mag), scaled(up, dot(rate, up))) > _MAG_MOVE
     steady = rest.gyr_power / rest.seconds - dot(rate, rate) < _GYR_NOISE**2
-    if rest.seconds >= _REST_TIME and steady and rest.moved <= rest.expected / 2 and _could_be_bias(rate, state, up):
+    if rest.seconds >= _REST_TIME and steady and not (level or about_vertical) and _could_be_bias(rate, state, up):
         put_vector(seen.bias, rate)
         seen.bias_variance = _REST_SIGMA**2
 
 
 @helper
-def _compare(rest: Record, now: Vector, integral: Vector, rate: Vector, span: float) -> None:
-    """Add how far a vector that is fixed in the world has left its mean, and how far `rate` would have taken it."""
-    expected = scaled(cross(now, rate), (rest.seconds - span) / 2)
-    rest.expected += dot(expected, expected)
-    rest.moved += dot(plus(now, integral, -1 / rest.seconds), expected)
+def _movement(rest: Record, which: int, now: Vector, integral: Vector, rate: Vector) -> float:
+    """How far a vector that is fixed in the world has left its mean, in the way that a turn at `rate` would take it."""
+    expected = scaled(cross(now, rate), rest.seconds / 2)
+    rest.expected[which] += dot(expected, expected)
+    rest.moved[which] += dot(plus(now, integral, -1 / rest.seconds), expected)
+    return rest.moved[which] / math.sqrt(rest.expected[which]) if rest.expected[which] > 0 else 0.0
 
 
 @helper

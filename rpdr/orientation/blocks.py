@@ -79,7 +79,7 @@ ANCHOR = np.dtype([("t", float), ("attitude", float, 4), ("rate", float, 3)])
 
 def new_carry() -> Records:
     carry = np.zeros(1, CARRY)
-    carry["sums"]["end"] = -np.inf
+    carry["sums"]["end"], carry["sums"]["turn"] = -np.inf, IDENTITY
     return carry
 
 
@@ -102,7 +102,7 @@ def _sum_blocks(
     for i in range(len(t)):
         dt, rate = t[i] - sums.end, row(gyr, i)
         if dt > MAX_INTERVAL:
-            _clear(carry)
+            _clear(carry)  # but for the turn up to the gap
             sums.gap, carry.due, dt = dt, t[i] - _JITTER, 1.0
         else:
             put_rotation(sums.turn, product(rotation(sums.turn), increment(vector(carry.gyr), rate, dt)))
@@ -163,6 +163,7 @@ def _close(carry: Record, block: Record) -> None:
     put_vector(block.mag, scaled(turned(back, vector(sums.mag)), share))
     for axis in range(3):
         put_row(block.axes, axis, scaled(turned(back, row(sums.axes, axis)), share))
+    put_rotation(sums.turn, IDENTITY)
     _clear(carry)
 
 
@@ -171,7 +172,6 @@ def _clear(carry: Record) -> None:
     sums = carry.sums
     sums.span = sums.gap = sums.gyr_power = sums.acc_power = carry.slope = carry.bend = 0.0
     sums.no_field = False
-    put_rotation(sums.turn, IDENTITY)
     for i in range(3):
         sums.acc[i] = sums.mag[i] = sums.gyr[i] = sums.axes[0, i] = sums.axes[1, i] = sums.axes[2, i] = 0.0
 

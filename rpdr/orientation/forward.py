@@ -21,7 +21,7 @@ from rpdr.orientation.records import (
     vector,
 )
 from rpdr.orientation.riot import RIOT, observe_gravity
-from rpdr.orientation.rotations import IDENTITY, UP, inverse, normalised, product, scaled, turned
+from rpdr.orientation.rotations import IDENTITY, normalised, product, scaled, unit
 from rpdr.orientation.settings import Settings
 
 # All that is carried from block to block.
@@ -44,6 +44,7 @@ NOTES = np.dtype([("seen", SEEN), ("frame", float, 4), ("evidence", EVIDENCE), (
 def new_memory(settings: Settings) -> Records:
     memory = np.zeros(1, MEMORY)
     memory["state"], memory["frame"] = new_state(settings), IDENTITY
+    memory["riot"]["frame"] = IDENTITY
     memory["zero_bias_weight"] = settings.bias_sigma**-2
     return memory
 
@@ -66,9 +67,9 @@ def _run(memories: Records, blocks: Records, settings: Settings, anchors: Record
         put_rotation(note.frame, frame)
         predict(state, block, settings)
         note.seen.north_variance = note.seen.bias_variance = math.inf
-        observe_gravity(memory.riot, frame, block, settings, note.seen)
+        observe_gravity(memory.riot, vector(state.bias), block, settings, note.seen)
         doubt_tilt(state, note.seen, settings)
-        up = turned(inverse(rotation(state.attitude)), UP)
+        up = unit(vector(note.seen.gravity))
         observe_rest(memory.rest, state, up, block, note.seen)
         memory.zero_bias_weight = observe_size(memory.zero_bias_weight, state, up, settings, note.seen)
         _observe_north(memory, up, block, settings, note)

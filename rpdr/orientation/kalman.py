@@ -1,7 +1,7 @@
 """The error-state Kalman filter that both the live and the offline estimate use.
 
 The error has six parts: a small rotation about east, north and up that is still to be applied to the attitude, and
-the error of the gyroscope's bias along the device's axes. Every observation sees one part directly.
+the error of the gyroscope's bias along the device's axes.
 """
 
 import math
@@ -20,7 +20,18 @@ from rpdr.orientation.records import (
     row,
     vector,
 )
-from rpdr.orientation.rotations import IDENTITY, facing_north, levelled, normalised, product, rotation_by, turned
+from rpdr.orientation.rotations import (
+    IDENTITY,
+    ZERO,
+    dot,
+    facing_north,
+    inverse,
+    levelled,
+    normalised,
+    product,
+    rotation_by,
+    turned,
+)
 from rpdr.orientation.settings import Settings
 
 PARTS = 6
@@ -38,6 +49,7 @@ STATE = np.dtype(
         ("coupling", float, (3, 3)),  # the rotation error that each bias error left
         ("noise", float, PARTS),  # the variance that was added
         ("error", float, PARTS),  # the correction that was made
+        ("shared", float, PARTS),  # working space: P Hᵀ
     ]
 )
 
@@ -45,7 +57,9 @@ STATE = np.dtype(
 SEEN = np.dtype(
     [
         ("gravity", float, 3),
+        ("lag", float, (3, 3)),  # s: a row per device axis, of how an error in its bias has turned `gravity`
         ("gravity_variance", float),  # rad²
+        ("unfilled", float),  # the factor on its variance while RIOT's window is not yet full
         ("north", float, 3),
         ("north_variance", float),  # rad²
         ("bias", float, 3),  # rad/s
@@ -113,16 +127,17 @@ def correct(state: Record, seen: Record) -> None:
         attitude = facing_north(attitude, vector(seen.north))
     put_rotation(state.attitude, attitude)
     about_east, about_north = _tilt_error(attitude, vector(seen.gravity))
-    values = (about_east, about_north, yaw_error(attitude, vector(seen.north)))
     for part in range(PARTS):
         state.error[part] = 0.0
     for part in range(PARTS):
-        if part >= BIAS:
-            value, variance = seen.bias[part - BIAS] - state.bias[part - BIAS], seen.bias_variance
+        if part < YAW:
+            value, variance = about_north if part else about_east, seen.gravity_variance * seen.unfilled
+        elif part == YAW:
+            value, variance = yaw_error(attitude, vector(seen.north)), seen.north_variance
         else:
-            value, variance = values[part], seen.north_variance if part == YAW else seen.gravity_variance
+            value, variance = seen.bias[part - BIAS] - state.bias[part - BIAS], seen.bias_variance
         if variance < math.inf:
-            _observe(state, part, value, variance)
+            _observe(state, part, _lag(attitude, seen, part) if part < YAW else ZERO, value, variance)
     apply_error(state)
 
 
@@ -154,10 +169,20 @@ def yaw_error(attitude: Rotation, north: Vector) -> float:
 
 
 @helper
-def _observe(state: Record, part: int, value: float, variance: float) -> None:
-    p = state.covariance
-    weight, innovation = 1 / (p[part, part] + variance), value - state.error[part]
-    shared = (p[part, 0], p[part, 1], p[part, 2], p[part, 3], p[part, 4], p[part, 5])
+def _lag(attitude: Rotation, seen: Record, part: int) -> Vector:
+    """How far an error in each bias has turned the observed gravity about east (part 0) or north (1)."""
+    axis = turned(inverse(attitude), (1.0 - part, 0.0 + part, 0.0))
+    return dot(row(seen.lag, 0), axis), dot(row(seen.lag, 1), axis), dot(row(seen.lag, 2), axis)
+
+
+@helper
+def _observe(state: Record, part: int, lag: Vector, value: float, variance: float) -> None:
+    """The Kalman update for a measurement of one part of the error plus `lag` · the bias's error."""
+    p, shared = state.covariance, state.shared
+    for i in range(PARTS):
+        shared[i] = p[i, part] + dot(lag, (p[i, BIAS], p[i, BIAS + 1], p[i, BIAS + 2]))
+    weight = 1 / (shared[part] + dot(lag, (shared[BIAS], shared[BIAS + 1], shared[BIAS + 2])) + variance)
+    innovation = value - state.error[part] - dot(lag, (state.error[BIAS], state.error[BIAS + 1], state.error[BIAS + 2]))
     for i in range(PARTS):
         state.error[i] += shared[i] * weight * innovation
         for j in range(i + 1):

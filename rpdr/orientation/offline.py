@@ -18,7 +18,7 @@ from rpdr.orientation.records import (
     vector,
 )
 from rpdr.orientation.riot import centred_gravity
-from rpdr.orientation.rotations import inverse, length, product, scaled
+from rpdr.orientation.rotations import inverse, length, product, scaled, unit
 from rpdr.orientation.settings import Settings
 from rpdr.orientation.smoother import smooth
 from rpdr.recording import Recording
@@ -58,8 +58,9 @@ def _observe(blocks: Records, settings: Settings, anchors: Records) -> tuple[Rec
     memory = new_memory(settings)
     notes = run_forward(memory, blocks, settings, anchors)
     seen, gravity = notes["seen"].copy(), centred_gravity(blocks, notes["frame"])
+    seen["unfilled"] = 1.0
     if settings.riot:
-        seen["gravity"] = gravity
+        seen["gravity"], seen["lag"] = gravity, 0.0
     return seen, _observe_north(memory, blocks, notes, gravity, np.zeros(1, EVIDENCE), settings, seen)
 
 
@@ -79,7 +80,7 @@ def _observe_north(
         note = notes[k]
         accumulate(note.total, 1.0, later[0])
         field = solve(iron, note.total, note.evidence.prior, blocks[k])
-        up = scaled(row(gravity, k), 1 / length(row(gravity, k)))
+        up = unit(row(gravity, k))
         put_vector(seen[k].north, field)
         seen[k].north_variance = north_variance(memory[0].compass, field, up, iron, blocks[k], settings)
         sizes[k] = length(vector(iron.offset))

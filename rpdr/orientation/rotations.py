@@ -11,7 +11,6 @@ from rpdr.orientation.records import (
 )
 
 ZERO = (0.0, 0.0, 0.0)
-UP = (0.0, 0.0, 1.0)
 IDENTITY = (1.0, 0.0, 0.0, 0.0)
 _TINY = 1e-30  # keeps a vector of no length from dividing by zero
 
@@ -35,6 +34,12 @@ def dot(a: Vector, b: Vector) -> float:
 @helper
 def length(v: Vector) -> float:
     return math.sqrt(dot(v, v))
+
+
+@helper
+def unit(v: Vector) -> Vector:
+    """Zero for a vector of no length."""
+    return scaled(v, 1 / max(length(v), _TINY))
 
 
 @helper

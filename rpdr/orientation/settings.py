@@ -7,11 +7,11 @@ class Settings(NamedTuple):
     """A named tuple, so that compiled code can read it. The figures are from evaluation/fitting/orientation.py."""
 
     riot: bool = True  # False observes gravity in the latest acceleration alone, as a plain Kalman filter does
-    gravity_sigma: float = 0.02  # rad·√s: noise of the gravity observation at rest
-    shaking_sigma: float = 0.05  # rad·√s per m/s²: what the device's shaking adds to it
-    tilt_tolerance: float = 0.15  # rad: a larger disagreement with gravity is corrected at once
+    gravity_sigma: float = 0.01  # rad·√s: noise of the gravity observation at rest
+    shaking_sigma: float = 0.04  # rad·√s per m/s²: what the device's shaking adds to it
+    tilt_tolerance: float = 0.12  # rad: a larger disagreement with gravity is corrected at once
 
-    tilt_walk: float = 0.004  # rad/√s: how fast integrated tilt goes astray
+    tilt_walk: float = 0.003  # rad/√s: how fast integrated tilt goes astray
     yaw_walk: float = 0.003  # rad/√s
     spin_walk: float = 0.003  # rad/√s per (rad/s)²: what fast turning adds to both
 
