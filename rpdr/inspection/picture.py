@@ -124,7 +124,7 @@ def _draw_cadence(stages: Stages, panel: _Panel) -> None:
 
 def _draw_candidates(stages: Stages, panel: _Panel) -> None:
     for stretch in stages.stretches:
-        panel.line(stretch.signals.t, stretch.wave, _GREY)
+        panel.line(*stretch.wave, _GREY)
     for wanted, marker, colour, name in ((True, "o", _GREEN, "accepted"), (False, "x", _RED, "rejected")):
         t = np.concatenate([[], *(each.candidates.end[each.accepted == wanted] for each in stages.stretches)])
         panel.marks(t, np.zeros(len(t)), marker, colour, f"{len(t):,} {name}")

@@ -8,10 +8,11 @@ from rpdr.arrays import Flags, Floats
 from rpdr.orientation import Attitude, WorldSignals, estimate_attitude, world_signals
 from rpdr.pipeline import ENGINES, dead_reckon
 from rpdr.recording import Recording
-from rpdr.steps import Cycles, find_candidates, validate_steps
+from rpdr.steps import Cycles, Periodicity, classify_periodicity, find_candidates, validate_steps
 from rpdr.steps.candidates import step_wave
-from rpdr.steps.periodicity import Periodicity, classify_periodicity
 from rpdr.trajectory import Steps
+
+_SHORTEST_STRETCH = 1.0  # s; a shorter one holds no stride
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +21,7 @@ class Stretch:
 
     signals: WorldSignals
     rhythm: Periodicity
-    wave: Floats  # what the candidates are the zero crossings of
+    wave: tuple[Floats, Floats]  # times and values of what the candidates are the zero crossings of
     candidates: Cycles
     accepted: Flags
 
@@ -36,6 +37,8 @@ def run_stages(recording: Recording) -> Stages:
     attitude = estimate_attitude(recording)
     stretches = []
     for signals in world_signals(recording, attitude):
+        if signals.t[-1] - signals.t[0] < _SHORTEST_STRETCH:
+            continue
         rhythm, candidates = classify_periodicity(signals), find_candidates(signals)
         accepted = validate_steps(signals, candidates)
         stretches.append(Stretch(signals, rhythm, step_wave(signals, rhythm), candidates, accepted))

@@ -10,7 +10,7 @@ import polars as pl
 
 from rpdr.arrays import Floats
 from rpdr.errors import RecordingError
-from rpdr.readers.columns import ColumnsOption, Pick, listed, pick_columns
+from rpdr.readers.columns import LAST_RESORT, ColumnsOption, Pick, listed, pick_columns
 from rpdr.readers.names import QUANTITY, describe, kind_of
 from rpdr.readers.repairs import SENSOR_NAMES
 from rpdr.readers.streams import Capture, Stream
@@ -37,6 +37,8 @@ def read_tables(tables: Sequence[Table], label: str, options: TableOptions) -> C
     for table, kind, pick in sorted(
         _offers(tables, options), key=lambda offer: (offer[1] == "location", offer[2].rank)
     ):
+        if kind == "acc" and pick.rank == LAST_RESORT and "linear" in chosen:
+            continue
         if kind == "acc" and kind in chosen and chosen[kind][1].rank == pick.rank:
             raise RecordingError(
                 f"{label}: holds several recordings, such as {chosen[kind][0].label} and {table.label}; "
@@ -50,7 +52,8 @@ def read_tables(tables: Sequence[Table], label: str, options: TableOptions) -> C
     for table in dict.fromkeys(chosen[kind][0] for kind in (*QUANTITY, "location") if kind in chosen):  # acc first
         read_picks(table, {kind: pick for kind, (home, pick) in chosen.items() if home is table}, options, capture)
     for kind in sorted({"gyr", "mag"} - chosen.keys()):
-        if missed := [name for table in tables for name in table.names if len(name) > 2 and kind_of(name) == kind]:
+        missed = [name for table in tables for name in table.names if len(name) > 1 and kind_of(name) == kind]
+        if len(missed) >= 3:
             capture.warnings.append(
                 f"{listed(missed, 3)} may be the {SENSOR_NAMES[kind]}, but not as x, y and z, so it is ignored; "
                 f"name its axes with --columns {kind[0]}x=NAME,{kind[0]}y=NAME,{kind[0]}z=NAME."
@@ -173,14 +176,18 @@ def _guessed_unit(numbers: Floats, table: Table, capture: Capture) -> Unit:
 
 def _epoch(table: Table, t: Floats) -> float | None:
     """Zero for Unix times. Otherwise another time column may hold the date."""
-    if is_unix_time(float(np.nanmedian(t[:99])) if np.isfinite(t[:99]).any() else 0):
+    if is_unix_time(_usual(t[:: len(t) // 100 + 1])):
         return 0.0
     for name in table.names:
         if describe(name).role == "t" and _holds_dates(table, name):
-            dates = read_times(table.first_rows[name].head(1), table.label)
-            if dates and len(t) and is_unix_time(dates.seconds[0] - t[0]):
-                return float(dates.seconds[0] - t[0])
+            dates = read_times(table.first_rows[name].head(len(t)), table.label)
+            if dates and is_unix_time(epoch := _usual(dates.seconds - t[: len(dates.seconds)])):
+                return epoch
     return None
+
+
+def _usual(values: Floats) -> float:
+    return float(np.nanmedian(values)) if np.isfinite(values).any() else np.nan
 
 
 def _counted_times(arrays: list[Floats], rate: float, capture: Capture) -> Floats:

@@ -30,13 +30,14 @@ def assemble(capture: Capture, label: str, units: Mapping[str, Unit] | None = No
     streams = _cleaned(capture, label, units or {})
     acc = _total_acceleration(streams, capture, label)
     others = {kind: _aligned(streams, kind, acc, capture) for kind in ("gyr", "mag", "pressure") if kind in streams}
-    usable = {kind: stream for kind, stream in others.items() if stream is not None}
+    usable: dict[str, Stream] = {kind: stream for kind, stream in others.items() if stream is not None}
     t = _clock(acc, usable, capture)
     values = {kind: _resampled(stream, t) for kind, stream in {"acc": acc, **usable}.items()}
     if "gyr" in usable and "mag" in usable and (seen := _covered(usable["mag"], t, _REACH["mag"])) is not None:
         values["mag"] = values["mag"] * seen[:, None]  # zeros tell the orientation filter that there is no reading
     fixes = recorded_fixes(capture, t)
-    known = [SIGN_IS_KNOWN] if capture.sign_is_known or "acc" in (units or {}) else []
+    signed = units is not None and "acc" in units and units["acc"].name.startswith(("+", "-"))
+    known = [SIGN_IS_KNOWN] if capture.sign_is_known or signed else []
     return Recording(
         t,
         values["acc"],

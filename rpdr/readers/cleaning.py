@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from rpdr.arrays import Flags, Floats
+from rpdr.arrays import Flags, Floats, Integers
 from rpdr.errors import RecordingError
 from rpdr.readers.glimpses import sample_rate
 from rpdr.readers.streams import Stream
@@ -37,8 +37,8 @@ def clean(stream: Stream, kind: str, label: str, regular: bool) -> tuple[Stream,
         return stream, faults
     if not regular and (backwards := np.count_nonzero(stream.t[1:] < stream.t[:-1])):
         stream, faults["out of order"] = _in_order(stream, label), int(backwards)
-    keep(_not_stray(stream.t), "at stray times")
     keep(None if regular else _not_repeated(stream), "repeated")
+    keep(_not_stray(stream.t), "at stray times")
     if kind not in ("mag", "pressure"):  # these change slowly and are never integrated, so an old value does no harm
         keep(_fresh(stream), "stale")
     if not regular:
@@ -121,7 +121,7 @@ def _fresh(stream: Stream) -> Flags | None:
     changed = np.r_[True, ~same]
     starts = np.flatnonzero(changed)
     rows, seconds = np.diff(starts, append=len(t)), np.diff(t[starts], append=t[-1])
-    refresh = np.percentile(seconds, 25)
+    refresh = float(np.percentile(seconds, 25))
     habit = len(starts) >= 20 and np.mean(rows > 1) > _MANY and refresh <= _SLOWEST_REFRESH
     waiting = habit & (seconds <= max(3 * refresh, _COARSE))
     if (long := np.flatnonzero((seconds > MAX_INTERVAL) & (rows > 2))).size:
@@ -138,7 +138,7 @@ def _may_be_stale(t: Floats, same: Flags) -> bool:
     return bool((t[last + 1] - t[first] > MAX_INTERVAL / 2).any())
 
 
-def _stopped_dead(values: Floats, which: np.ndarray) -> Flags:
+def _stopped_dead(values: Floats, which: Integers) -> Flags:
     """A sensor that comes to rest creeps to its last value. One that has stalled leaps there, on all three axes."""
     change = np.abs(np.diff(values, axis=0, prepend=values[:1]))
     resolution = change[change > 0].min(initial=np.inf)
@@ -153,7 +153,7 @@ def _spread_evenly(t: Floats) -> Floats | None:
         return None
     starts = np.flatnonzero(np.r_[True, apart])
     waits = np.diff(t[starts])
-    gaps = np.flatnonzero(waits > max(MAX_INTERVAL, 1.5 * np.median(waits))) + 1
+    gaps = np.flatnonzero(waits > max(MAX_INTERVAL, 1.5 * float(np.median(waits)))) + 1
     even = np.empty(len(t))
     for first, last in pairwise([0, *gaps, len(starts)]):
         rows = np.arange(starts[first], starts[last] if last < len(starts) else len(t))

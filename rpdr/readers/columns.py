@@ -1,5 +1,6 @@
 """Which columns of a table hold which sensor: by their names, or as the `columns` option says."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -10,9 +11,13 @@ from rpdr.readers.units import Unit, option_pairs
 
 ColumnsOption = str | Sequence[str] | Mapping[str, str | int | Sequence[str]]
 
-_AXES = {f"{sensor[0]}{axis}": (sensor, axis) for sensor in ("acc", "gyr", "mag") for axis in "xyz"}
+_AXES: dict[str, tuple[str, str]] = {
+    f"{sensor[0]}{axis}": (sensor, axis) for sensor in ("acc", "gyr", "mag") for axis in "xyz"
+}
 _ROLES = _AXES | {role: (role, "") for role in ("t", "pressure", "lon", "lat", "accuracy")}
 _GIVEN = -9  # the rank of a column that the user names
+LAST_RESORT = 99  # that of one whose name says next to nothing
+_CLOCK = re.compile(r"\d:\d\d:\d\d")
 
 
 @dataclass(frozen=True)
@@ -48,14 +53,18 @@ def pick_columns(table: Table, option: ColumnsOption | None = None) -> dict[str,
 
 
 def _described(name: str, table: Table) -> Column:
+    """By its name, or else by the name of its table, or else by its cells."""
     column = describe(name)
+    if column.role == "acc" and table.stem == "gravity":
+        return replace(column, role="gravity")
+    if not column.role and _CLOCK.search(str(next(iter(table.first_rows[name].drop_nulls()), ""))):
+        return replace(column, role="t", rank=LAST_RESORT)
     if column.role != "vector":
         return column
-    titled, measured = kind_of(table.stem), quantity_of(column.unit_text)
-    kind = titled if titled and measured in (None, QUANTITY[titled]) else measured or "acc"
-    # A bare x, y and z may be a position, so any other accelerometer comes first.
-    unsure = 3 * (not titled and not measured) + ("uncal" in table.stem) - ("total" in table.stem)
-    return replace(column, role=kind, rank=unsure)
+    titled, measured = kind_of(re.sub(r"(with(out)?|no)[\W_]*gravity", "", table.stem)), quantity_of(column.unit_text)
+    if titled and measured in (None, QUANTITY[titled]):
+        return replace(column, role=titled, rank=("uncal" in table.stem) - ("total" in table.stem))
+    return replace(column, role=measured or "acc", rank=0 if measured else LAST_RESORT)  # it may be a position
 
 
 def _completes(column: Column, given: dict[str, Column]) -> bool:
@@ -104,7 +113,8 @@ def _given(table: Table, option: ColumnsOption | None) -> dict[str, Column]:
         name = _find(wanted, table)
         if name in given:
             raise OptionError(f"columns: {name!r} is named twice; give each column one use")
-        given[name] = Column(name, *_ROLES[role], describe(name).unit_text)
+        kind, axis = _ROLES[role]
+        given[name] = Column(name, kind, axis, describe(name).unit_text)
     return given
 
 

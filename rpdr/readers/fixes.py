@@ -27,7 +27,7 @@ def load_fixes(source: Any, recording: Recording | None = None) -> Fixes:
     Given the recording, times may be on its clock, or dates, or Unix times in any unit. Rows without a position, or
     with a negative accuracy, are left out, since that is how phones mark a failed fix.
     """
-    if isinstance(source, (str, os.PathLike)):
+    if is_file := isinstance(source, (str, os.PathLike)):
         label, frame = str(source), read_table(source)
     else:
         label, frame = "fixes", as_frame(vars(source) if isinstance(source, Fixes) else source, "fixes")
@@ -42,7 +42,7 @@ def load_fixes(source: Any, recording: Recording | None = None) -> Fixes:
     unit = describe(columns["t"]).unit("t")
     t = dates.seconds if dates else _numbers(frame[columns["t"]], label) * (unit.size if unit else 1.0)
     fixes = valid_fixes(t, lon, lat, accuracy)
-    if len(frame) and not len(fixes.t):
+    if not len(fixes.t) and (len(frame) or is_file):
         raise RecordingError(f"{label}: no row has a time and a position; fill in t, lon and lat")
     if recording is None or not len(recording.t) or not len(fixes.t):
         return fixes

@@ -52,7 +52,8 @@ def load(
     source: the path of a file, a folder or a zip; or a Polars or pandas DataFrame, a mapping of columns, or an array.
     columns: which columns hold what, where their names do not say: {"t": "Zeit", "acc": ["X", "Y", "Z"]}, or their
         uses in order, ["t", "ax", "ay", "az"].
-    units: those that the file does not state, or states wrongly: {"t": "ms", "acc": "-g", "gyr": "deg/s"}.
+    units: those that the file does not state, or states wrongly: {"t": "ms", "acc": "-g", "gyr": "deg/s"}. A unit of
+        acc with a sign, -g or +g, also settles whether it has iOS's sign.
     rate: samples per second, in place of a table's time column.
 
     `notes` and `warnings` of the result say what was found and assumed.

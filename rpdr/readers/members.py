@@ -78,7 +78,11 @@ def file_member(path: PathLike, error: type[RpdrError] = RecordingError) -> Memb
         if not file.is_file():
             raise error(f"{file}: not a regular file; give the path of a file")
     _check_size(str(file), size, size, error)
-    return Member(file.name, str(file), size, partial(file.open, "rb"), file, error)
+    return Member(file.name, str(file), size, _opener(file), file, error)
+
+
+def _opener(file: Path) -> Callable[[], IO[bytes]]:
+    return lambda: file.open("rb")
 
 
 def memory_member(name: str, label: str, content: bytes, path: Path | None = None) -> Member:
@@ -118,7 +122,7 @@ def _folder_members(folder: Path, error: type[RpdrError]) -> list[Member]:
         folders[:] = [name for name in folders if not name.startswith(_CLUTTER)]
         for file in (Path(parent, name) for name in names if not name.startswith(_CLUTTER)):
             if file.is_file():
-                size, opener = file.stat().st_size, partial(file.open, "rb")
+                size, opener = file.stat().st_size, _opener(file)
                 members.append(Member(file.relative_to(folder).as_posix(), str(file), size, opener, file, error))
         _check_count(str(folder), len(members), error)
     return sorted(members, key=lambda member: member.name)

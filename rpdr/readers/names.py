@@ -16,7 +16,7 @@ _VECTORS = (
     ("gravity", rf"gra|grav\w*|{_ACC}grav(ity)?"),
     ("acc", rf"(total)?{_ACC}(withg\w*)?|gf(orce)?|beschleunigung\w*|ars+"),
     ("gyr", r"g|w|[gj][yi]r\w*|omega|ang(ular)?(vel\w*|rate|speed)|rot(ation)?rate|drehrate|wrs+"),
-    ("mag", r"m|b|h|mag\w*|compass|campomagn\w*|champmagn\w*"),
+    ("mag", r"m|b|h|mag(?!nitud)\w*|compass|campomagn\w*|champmagn\w*"),
 )
 _SCALARS = (
     ("t", r"t|times?|timestamps?|ts|zeit|temps|tiempo|tempo|tijd|czas"),
@@ -132,6 +132,7 @@ def _loosely(name: str, words: list[str], unit: str) -> Column:
     if quantity and splits:
         axis, rest = splits[0]
         return Column(name, quantity, axis, unit, rest, 2)
-    if find_unit("t", unit):
+    if find_unit("t", unit) or any(re.fullmatch(_SCALARS[0][1], word) for word in words if len(word) > 2):
+        unit = unit or (words[-1] if find_unit("t", words[-1]) else "")
         return Column(name, "t", unit_text=unit, rank=len(_SCALARS))
     return Column(name, unit_text=unit)

@@ -9,6 +9,8 @@ from rpdr.readers.gravity import with_gravity
 from rpdr.readers.units import DEGREE
 from rpdr.recording import Recording
 
+IN_G = "The acceleration is in g, and was converted to m/s²."
+
 # The ranges in brackets are what the corpus spans; evaluation/fitting/repairs.py prints them.
 _GRAVITY_RANGE = (0.75, 2.2)  # mean acceleration over a second, in g (0.91 to 1.42: a swinging arm adds to it)
 _G_RANGE = (0.85, 1.6)  # the same, narrower, since acceleration without gravity can have a mean of 1 m/s²
@@ -16,11 +18,12 @@ _STEADY = 0.6  # mean over root mean square: with gravity 0.61 or more; without,
 _PER_G = {1000.0: "mg", 32.174: "ft/s²"} | {2.0**bits: f"raw counts, {2**bits} to the g" for bits in range(6, 16)}
 _LARGEST_COUNT = 1e5
 _FASTEST_TURNING = 18.0  # rad/s, for a tenth of the time (13, for a sensor that is spun by hand)
-_MOST_EXCESS = 2.5  # see `excess_turning` (1.4)
+_MOST_EXCESS = 2.5  # see `excess_turning` (1.2)
 _QUIET = 0.5  # m/s²; a change of acceleration that a gyroscope's bias alone could predict
 _EARTH_FIELD = 45.0  # µT; it is between 22 and 67 everywhere
 _FIELD_UNITS = (("tesla", 1e6), ("mT", 1e3), ("gauss", 100.0), ("nT", 1e-3))
 _PLAUSIBLE_FIELD = (5.0, 5000.0)  # µT, with room for hard iron, which the orientation stage removes
+_ONE_DIRECTION = 0.9  # the length of the mean of unit vectors that stay within 25° of each other
 _AIR = (300.0, 1200.0)  # hPa
 
 
@@ -40,7 +43,7 @@ def repair_acc_scale(recording: Recording, glimpses: Glimpses, rate: float) -> R
     if low < gravity / GRAVITY < high:
         return recording
     if steadiness > _STEADY and _G_RANGE[0] < gravity < _G_RANGE[1]:
-        return remark(recording, "The acceleration is in g, and was converted to m/s².", acc=recording.acc * GRAVITY)
+        return remark(recording, IN_G, acc=recording.acc * GRAVITY)
     if steadiness > _STEADY and gravity > high * GRAVITY:
         per_g = min(_PER_G, key=lambda count: abs(np.log(gravity / count)))
         unit = _PER_G[per_g]
@@ -105,10 +108,18 @@ def excess_turning(acc: Floats, gyr: Floats, interval: float) -> float:
 def repair_mag_scale(recording: Recording, glimpses: Glimpses) -> Recording:
     if recording.mag is None:
         return recording
-    strength = size(glimpses.of(recording.mag))
-    field = float(np.median(strength[strength > 0])) if strength.any() else _EARTH_FIELD
-    if _PLAUSIBLE_FIELD[0] < field < _PLAUSIBLE_FIELD[1]:
+    mag = glimpses.of(recording.mag).reshape(3, -1)
+    strength = size(mag)
+    if not strength.any():
         return recording
+    weak, field, strong = np.percentile(strength[strength > 0], [25, 50, 75])
+    if _PLAUSIBLE_FIELD[0] < field < _PLAUSIBLE_FIELD[1]:
+        # Hard iron much stronger than the Earth's field would hold every reading near one direction.
+        turns = size((mag / np.maximum(strength, 1e-9))[:, strength > 0].mean(axis=1)) < _ONE_DIRECTION
+        if not (field > 3 * _EARTH_FIELD and turns and strong < 1.3 * weak):
+            return recording
+        warning = "The magnetometer seems to be in raw counts or milligauss, and was scaled to the Earth's field."
+        return remark(recording, warning, mag=recording.mag * (_EARTH_FIELD / field))
     unit, scale = min(_FIELD_UNITS, key=lambda known: abs(np.log(field * known[1] / _EARTH_FIELD)))
     if not 1 / 3 < field * scale / _EARTH_FIELD < 10:
         warning = f"The magnetometer reads about {field:.3g}, which is not the Earth's field in µT, so it is ignored."

@@ -32,11 +32,11 @@ FIELDS = {
     "barometer": ("pressure",),
     "location": ("longitude", "latitude", "horizontalAccuracy"),
 }
-_PREFERRED = {
-    "gyr": (Unit("rad/s", 1.0), "gyroscope", "gyroscopeuncalibrated"),
-    "mag": (Unit("µT", 1.0), "magnetometer", "magnetometeruncalibrated"),
-    "pressure": (Unit("hPa", 1.0), "barometer"),
-    "location": (None, "location"),
+_PREFERRED: dict[str, tuple[Unit | None, list[str]]] = {
+    "gyr": (Unit("rad/s", 1.0), ["gyroscope", "gyroscopeuncalibrated"]),
+    "mag": (Unit("µT", 1.0), ["magnetometer", "magnetometeruncalibrated"]),
+    "pressure": (Unit("hPa", 1.0), ["barometer"]),
+    "location": (None, ["location"]),
 }
 _NANOSECONDS = 1e9
 _EARLIEST = 9e17  # ns, 1998: a smaller `time` is not this app's
@@ -88,7 +88,7 @@ def capture_of(sensors: Mapping[str, Stream], sign: int | None) -> Capture:
         )
     capture.sign_is_known = sign is not None
     capture.streams = _acceleration(sensors, sign or 1)
-    for kind, (unit, *names) in _PREFERRED.items():
+    for kind, (unit, names) in _PREFERRED.items():
         if name := next((name for name in names if name in sensors), None):
             capture.streams[kind] = replace(sensors[name], unit=unit)
     return capture
@@ -166,7 +166,7 @@ def _read_json(member: Member) -> Capture | None:
     for records in record_blocks(member, read.warnings):
         by_sensor = defaultdict(list)
         for record in records:
-            by_sensor[str(record.get("sensor")).lower()].append(record)
+            by_sensor[str(record.get("sensor")).strip().lower()].append(record)
         metadata = next(iter(by_sensor["metadata"]), metadata)
         for name in by_sensor.keys() & FIELDS.keys():
             columns = [to_numbers(text_column(by_sensor[name], key)) for key in ("time", *FIELDS[name])]

@@ -10,6 +10,7 @@ import numpy as np
 
 from rpdr.arrays import Floats
 from rpdr.readers.glimpses import Glimpses, remark, size
+from rpdr.readers.scales import IN_G
 from rpdr.recording import Recording
 
 SIGN_IS_KNOWN = "the sign of the acceleration is known, from the app or the units"  # the note that stops all guessing
@@ -21,7 +22,7 @@ _FLAT = np.cos(np.radians(50))
 
 _REVERSED = "The acceleration has iOS's sign, which would mirror the track, and was reversed: "
 _DOUBT = "The acceleration may have iOS's sign, which mirrors the track: "
-_REMEDY = "; if it has, read it with --units acc=-g or acc=-m/s2, or negate it."
+_REMEDY = "; if it has, read it with --units acc=-g or acc=-m/s2, or negate it (acc=+m/s2 says that it has not)."
 
 
 def repair_sign(recording: Recording, glimpses: Glimpses, place: tuple[float, float] | None) -> Recording:
@@ -29,7 +30,7 @@ def repair_sign(recording: Recording, glimpses: Glimpses, place: tuple[float, fl
         return recording
     mean = glimpses.of(recording.acc).mean(axis=2)
     up = mean / np.maximum(size(mean), 1e-9)
-    screen = _usual_sign(up[2], _FLAT)
+    screen = _usual_sign(up[2], _FLAT) or _usual_sign(up[2, [0, -1]], _FLAT)  # it is looked at to start and stop
     dip = 0 if recording.mag is None else _dip(glimpses.of(recording.mag).mean(axis=2), up)
     hemisphere = _hemisphere(recording, place)
 
@@ -48,6 +49,8 @@ def repair_sign(recording: Recording, glimpses: Glimpses, place: tuple[float, fl
         return _doubt(recording, reason)
     if screen < 0 and not dip:
         return _doubt(recording, "the screen seems to face the ground")
+    if screen == 0 and not (dip and hemisphere is None) and IN_G in recording.warnings:
+        return _doubt(recording, "it is in g, as an iPhone's is, and nothing else shows its sign")
     return recording
 
 

@@ -27,7 +27,7 @@ def decode_text(content: bytes, name: str, error: type[RpdrError] = RecordingErr
     """UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, or else Windows-1252; line ends become \\n."""
     encoding = _wide_encoding(content)
     text = content.decode(encoding, errors="replace") if encoding else _decode_narrow(content)
-    if "\0" in text[:256]:
+    if text[:256].count("\0") > 2:  # some loggers end a label with one
         raise error(f"{name}: not a text file, or a damaged one; export it again")
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\0\x1a")
 

@@ -104,7 +104,8 @@ def sensor_logger(platform="android", standardised=False, gps_offset=0):
         "Barometer.csv": table(["pressure"], recording.pressure[:, None]),
         "Location.csv": table(["horizontalAccuracy", "latitude", "longitude"], gps()[:, 1:], gps()[:, 0] + gps_offset),
         "Annotation.csv": "",
-        "Metadata.csv": f"version,platform,standardisation\n3,{platform},{str(standardised).lower()}",
+        "Metadata.csv": "version,device name,recording time,platform,appVersion,sensors,sampleRateMs,standardisation\n"
+        f'3,"Phone 15,2",2023-11-14_22-13-20,{platform},1.47.1,Gravity|Annotation,20|,{str(standardised).lower()}',
     }
     if platform == "android":
         return files | {"TotalAcceleration.csv": table("zyx", recording.acc)}
@@ -128,6 +129,8 @@ def phyphox(platform="android", **style):
     place = ["Time (s)", "Longitude (°)", "Latitude (°)", "Horizontal Accuracy (m)"]
     return {
         linear: table("Linear Acceleration", "m/s^2", recording.acc - gravity()),
+        "Gravity.csv": table("Acceleration", "m/s^2", gravity()),
+        "Orientation.csv": text(["Time (s)", *"wxyz"], recording.t, simulated().quaternion, **style),
         "Accelerometer.csv": table("Acceleration", "m/s^2", recording.acc),
         "Gyroscope.csv": table("Gyroscope", "rad/s", recording.gyr),
         "Magnetometer.csv": table("Magnetic field", "µT", recording.mag),

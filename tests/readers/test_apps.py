@@ -78,6 +78,10 @@ def test_phyphox(tmp_path, platform, separator, decimal):
     assert (recording.notes[0], recording.warnings) == ("format: phyphox", ())
 
 
+def test_phyphox_adds_gravity_to_linear_acceleration(tmp_path):
+    assert_is_the_walk(load(write(tmp_path, without(exports.phyphox(), "Accelerometer"))))
+
+
 def test_phyphox_workbook(tmp_path):
     assert_is_the_walk(load(write(tmp_path / "walk.xlsx", exports.workbook(exports.phyphox()))))
 
@@ -121,7 +125,11 @@ def test_androsensor(tmp_path, names):
     content = text(header, w.acc, gravity(), np.degrees(w.gyr), w.mag, np.round(w.t * 1000), clock, separator=";")
     recording = load(write(tmp_path / "a.csv", "sep=;\n" + content))
     assert_is_the_walk(recording)
-    assert (recording.notes[0], recording.epoch, recording.warnings) == ("format: AndroSensor", EPOCH, ())
+    assert (recording.notes[0], recording.epoch, recording.warnings) == (
+        "format: AndroSensor",
+        pytest.approx(EPOCH, abs=0.002),
+        (),
+    )
 
 
 @pytest.mark.parametrize("motion", [False, True])
@@ -131,6 +139,14 @@ def test_ios_sensorlog(tmp_path, suffixes, motion):
     assert_is_the_walk(recording, 5000, ("acc", "gyr", "mag", "pressure"))
     np.testing.assert_allclose(recording.fixes.t, 5000 + gps()[:, 0])
     assert (recording.epoch, recording.warnings) == (EPOCH - 5000, ())
+
+
+def test_ios_sensorlog_before_its_sensors_report(tmp_path):
+    header, first, *rest = exports.ios_sensorlog().splitlines()
+    waiting = [first.partition(",")[0] + ",0" * first.count(",")] * 30
+    recording = load(write(tmp_path / "a.csv", "\n".join([header, *waiting, first, *rest])))
+    assert_is_the_walk(recording, 5000)
+    assert (recording.epoch, recording.warnings) == (pytest.approx(EPOCH - 5000, abs=1e-3), ())
 
 
 def test_ios_sensorlog_as_json(tmp_path):

@@ -10,6 +10,7 @@ from evaluation.corpus import cases
 from rpdr.arrays import GRAVITY
 from rpdr.errors import RecordingError
 from rpdr.readers import load, repair
+from rpdr.simulation import Carry, simulate_walk
 from tests.readers.exports import PLACE, assert_is_the_walk, columns, gravity, simulated, walk
 
 SYDNEY = (151.2, -33.9)
@@ -37,6 +38,13 @@ def test_a_mistake_is_put_right_once(cause):
     assert_is_the_walk(repaired, sensors=("acc", "gyr", "mag", "pressure"))
     assert [cause in warning for warning in repaired.warnings] == [True]
     assert repair(repaired) is repaired
+
+
+def test_magnetometer_counts_are_told_from_hard_iron():
+    turning = simulate_walk([(0, 0), (6, 0), (0, 1)], events=[Carry(5, "pocket")], rate=50).recording
+    assert "raw counts" in repair(replace(turning, mag=turning.mag * 6.7)).warnings[0]
+    offset = replace(turning, mag=turning.mag + np.array([-48, -81, -292]))
+    assert repair(offset, PLACE) is offset
 
 
 def test_several_mistakes_at_once():
@@ -71,9 +79,13 @@ def test_without_a_compass_a_screen_that_faces_down_is_named():
     assert "iOS's sign" in repair(replace(walk(), acc=-walk().acc, mag=None)).warnings[0]
 
 
+def test_g_is_reason_enough_to_doubt_a_sign_that_nothing_shows():
+    assert "iOS's sign" in repair(replace(upright(walk()), acc=-upright(walk()).acc / GRAVITY, mag=None)).warnings[1]
+
+
 def test_a_sign_that_the_user_states_is_not_second_guessed():
     table = columns() | {name: -columns()[name] for name in ("ax", "ay", "az")}
-    np.testing.assert_array_equal(repair(load(table, units={"acc": "m/s2"}), PLACE).acc, -walk().acc)
+    np.testing.assert_array_equal(repair(load(table, units={"acc": "+m/s2"}), PLACE).acc, -walk().acc)
 
 
 def test_without_gravity_steps_are_still_counted():

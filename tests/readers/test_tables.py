@@ -106,6 +106,11 @@ def test_times_of_day_run_on_past_midnight(pattern, hour):
     assert_is_the_walk(recording, recording.t[0])
 
 
+def test_a_column_of_dates_is_the_time_whatever_its_name(tmp_path):
+    content = plain_csv(t=dates(walk().t)).replace("t,", "Ajankohta,", 1)
+    assert_is_the_walk(load(write(tmp_path / "walk.csv", content)), EPOCH)
+
+
 def test_parquet_json_and_tables_in_memory(tmp_path):
     frame = pl.DataFrame(columns())
     frame.write_parquet(tmp_path / "walk.parquet")
