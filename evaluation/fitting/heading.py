@@ -3,24 +3,32 @@
 With `--sweep`, also show what changing each of `OffsetSettings` does.
 """
 
+import sys
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, replace
 from functools import cache
+from itertools import product
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.optimize import minimize
 
 from evaluation.corpus import FOLDS, Case, cases
+from evaluation.figures import FIGURES, Tracking
 from evaluation.fitting.gait_corpus import signals_of, true_path, write_fitted
 from rpdr.arrays import Floats
 from rpdr.geo import declination
-from rpdr.heading import pca
+from rpdr.heading import OffsetSettings, measure_directions, pca, smooth_directions
 from rpdr.heading.cues import WAYS_OF_CARRYING, find_cues
 from rpdr.heading.pca import Weights, circular_moments
-from rpdr.steps import Cycles, detect_steps
+from rpdr.matching import Prior, locate
+from rpdr.recording import Recording
+from rpdr.steps import Cycles, detect_steps, step_lengths
 from rpdr.steps.strides import Phasors, cut_strides, stride_attitudes, turns_and_tilts
+from rpdr.trajectory import Steps, Track
 
+REPORTED = ("direction", "direction_p90", "outdoor", "mall", "museum")
 RIDGE = 5e-4
 WRONG_TRUTH = 0.02  # the share of steps whose true direction is itself wrong
 GROUP_STEPS = 500  # so many steps speak for one person and placement
@@ -59,6 +67,8 @@ def cycles_of(case: Case) -> Cycles:
 def true_directions(case: Case) -> Phasors:
     """Per step, a unit vector from magnetic east; NaN where the truth is too coarse to tell."""
     cycles = cycles_of(case)
+    if len(cycles) == 0:
+        return np.empty(0, complex)
     t, path = true_path(case)
     middle = (cycles.begin + cycles.end) / 2
     if case.set == "mocap":
@@ -117,13 +127,57 @@ def fit(chosen: list[Sample]) -> Weights:
     return dict(zip(chosen[0].names, solution.x.reshape(-1, len(WAYS_OF_CARRYING)).tolist(), strict=True))
 
 
-def held_out_weights(everything: list[Sample]) -> list[Weights]:
+@cache
+def held_out_weights() -> list[Weights]:
+    """For each fold, weights fitted on the others."""
+    everything = samples(gyroscope=True)
     return [fit([sample for sample in everything if sample.case.fold != fold]) for fold in range(FOLDS)]
 
 
-def main() -> None:
+def held_out_directions(case: Case, settings: OffsetSettings | None) -> tuple[Floats, Floats]:
+    """Each step's direction and sigma, by weights that never saw the walker. Without settings, as measured."""
+    signals, cycles = signals_of(case), cycles_of(case)
+    measured = measure_directions(signals, cycles, held_out_weights()[case.fold])
+    return measured if settings is None else smooth_directions(signals, cycles, *measured, settings)
+
+
+def tracking(directions: Callable[[Case], Floats]) -> Tracking:
+    """The steps and lengths of `rpdr`, with these directions."""
+
+    def track(case: Case, start: tuple[float, float] | None = None) -> Track:
+        signals, cycles = signals_of(case), cycles_of(case)
+        length, sigma = step_lengths(signals, cycles)
+        steps = Steps(cycles.end, length, directions(case), sigma, np.zeros(len(cycles)))
+        return locate(steps, Recording(signals.t, signals.acc), Prior(start=start))
+
+    return track
+
+
+def report(title: str, settings: OffsetSettings | None) -> None:
+    track = tracking(lambda case: held_out_directions(case, settings)[0])
+    print(f"{title}:", ", ".join(f"{name} {FIGURES[name].value(track):.2f}" for name in REPORTED), flush=True)
+
+
+def report_sigmas(settings: OffsetSettings | None) -> None:
+    ratios = []
+    for case in walks():
+        direction, sigma = held_out_directions(case, settings)
+        true = true_directions(case)
+        ratios.append((np.abs(np.angle(true.conj() * np.exp(1j * direction))) / sigma)[np.isfinite(true)])
+    within = (100 * np.mean(np.concatenate(ratios) < sigmas) for sigmas in (1, 2))
+    print("  errors within one sigma {:.0f}%, within two {:.0f}%".format(*within))
+
+
+def main(sweep: bool) -> None:
+    usual = OffsetSettings()
+    for title, settings in (("as measured", None), ("smoothed", usual)):
+        report(title, settings)
+        report_sigmas(settings)
+    if sweep:
+        for (name, value), factor in product(asdict(usual).items(), (0.5, 2)):
+            report(f"{name} {value * factor:g}", replace(usual, **{name: value * factor}))
     write_fitted(pca, {"with_gyroscope": fit(samples(True)), "without_gyroscope": fit(samples(False))})
 
 
 if __name__ == "__main__":
-    main()
+    main(sweep="--sweep" in sys.argv)

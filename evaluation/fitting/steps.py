@@ -19,7 +19,7 @@ from rpdr.orientation.world import RATE, WorldSignals
 from rpdr.steps import Cycles, find_candidates, validation
 from rpdr.steps.validation import Tree, step_chances, step_features, vote
 
-LEAVES = 8
+LEAVES = 10
 # The first questions are whether the motion is within what walking reaches. Fitted on steps alone, they also reject
 # kinds of waving that the corpus lacks.
 LIMITED = (
@@ -48,8 +48,8 @@ WEIGHTS = {
     "outdoor": 0.04,
     "mall": 0.1,
 }
-ALTERED_WEIGHT = 0.4  # of a recording without its gyroscope, or slowed down, against the original
-SLOWING = 1.35  # the corpus has little walking below 1.1 steps a second
+ALTERED_WEIGHT = 0.4  # of a recording without its gyroscope, or at another pace, against the original
+STRETCHES = {"slowed": 1.35, "dawdling": 1.8, "hurried": 0.85}  # of time, for the paces that the corpus lacks
 WALKING = 0.45  # m/s
 
 
@@ -96,24 +96,26 @@ def longest_activity(signals: WorldSignals) -> tuple[float, float]:
     return signals.t[begin], signals.t[end - 1]
 
 
-def slowed(signals: WorldSignals) -> WorldSignals:
-    """The same movement, taking `SLOWING` times as long."""
-    source = (np.arange(int(len(signals.t) * SLOWING)) / SLOWING).astype(int)
-    gyr = None if signals.gyr is None else signals.gyr[source] / SLOWING
+def stretched(signals: WorldSignals, factor: float) -> WorldSignals:
+    """The same movement, taking `factor` times as long."""
+    source = (np.arange(int(len(signals.t) * factor)) / factor).astype(int)
+    gyr = None if signals.gyr is None else signals.gyr[source] / factor
     t = np.arange(len(source)) / RATE
-    return replace(signals, t=t, acc=signals.acc[source] / SLOWING**2, gyr=gyr, quaternion=signals.quaternion[source])
+    return replace(signals, t=t, acc=signals.acc[source] / factor**2, gyr=gyr, quaternion=signals.quaternion[source])
 
 
 def samples() -> Iterator[Sample]:
     for case in (case for name in WEIGHTS for case in cases(name)):
         variants = {"": signals_of(case)}
-        if case.set in ("carry", "nonwalk", "museum"):
+        if case.set in ("carry", "nonwalk", "museum", "mocap", "outdoor"):
             variants["without gyroscope"] = signals_of(case, gyroscope=False)
         if case.set == "steps":
-            variants["slowed"] = slowed(variants[""])
+            variants |= {pace: stretched(variants[""], STRETCHES[pace]) for pace in ("slowed", "dawdling")}
+        if case.labels.get("placement", "").startswith("running"):
+            variants["hurried"] = stretched(variants["without gyroscope"], STRETCHES["hurried"])
         for variant, signals in variants.items():
             candidates = find_candidates(signals)
-            t = (candidates.begin + candidates.end) / 2 / (SLOWING if variant == "slowed" else 1)
+            t = (candidates.begin + candidates.end) / 2 / STRETCHES.get(variant, 1)
             yield Sample(case, variant, signals, candidates, step_features(signals, candidates), labels(case, t))
 
 

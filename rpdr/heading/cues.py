@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rpdr.arrays import Floats
-from rpdr.steps.strides import STEP, STRIDE, Phasors, Strides, harmonics
+from rpdr.steps.strides import STEP, STRIDE, THIRD, Phasors, Strides, harmonics
 
 WAYS_OF_CARRYING = ("steady", "leg", "arm", "running")
 
@@ -40,6 +40,7 @@ def find_cues(strides: Strides) -> Cues:
     up = acc[:, 2:] / np.hypot(bounce, FAINT_ACCELERATION)[:, None]
     # Whatever pitches about an axis moves at right angles to it.
     pitch = np.stack([-gyr[:, 1], gyr[:, 0]], axis=1) / np.hypot(swing, FAINT_ROTATION)[:, None]
+    twist = gyr[:, 2:, STRIDE] / np.hypot(np.abs(gyr[:, 2:, STRIDE]), FAINT_ROTATION)
     along_up, pitch_up = along * up.conj(), pitch * up.conj()
     return Cues(
         pointers={
@@ -49,12 +50,15 @@ def find_cues(strides: Strides) -> Cues:
             "nod": _vector(pitch_up[:, :, STEP].imag),
             "swing_rise": _vector(along_up[:, :, STRIDE].real),  # a hand rises further in front than behind
             "swing_turn": _vector(pitch_up[:, :, STRIDE].imag),
+            "swing_twist": 1j * _vector((pitch[:, :, STRIDE] * twist.conj()).real),  # its axis leans off the level
         },
         lines={
             "surge_axis": _shared_axis(along[:, :, STEP], along[:, :, STEP]),
             "sway_axis": _shared_axis(along[:, :, STRIDE], along[:, :, STRIDE]),
+            "jolt_axis": _shared_axis(along[:, :, THIRD], along[:, :, THIRD]),
             "nod_axis": _shared_axis(pitch[:, :, STEP], pitch[:, :, STEP]),
             "swing_axis": _shared_axis(pitch[:, :, STRIDE], pitch[:, :, STRIDE]),
+            "lagging_axis": _shared_axis(along[:, :, STRIDE], pitch[:, :, STRIDE]),
             "pendulum_axis": _shared_axis(along[:, :, STRIDE], 1j * pitch[:, :, STRIDE]),
         },
         carrying=_ways_of_carrying(sway, swing, bounce, strides.period),
@@ -63,7 +67,7 @@ def find_cues(strides: Strides) -> Cues:
 
 def _ways_of_carrying(sway: Floats, swing: Floats, bounce: Floats, period: Floats) -> Floats:
     running = _exceeds(bounce[:, STEP], RUNNING_BOUNCE, 8) * _exceeds(1 / period, RUNNING_CADENCE, 20)
-    arm = _exceeds(sway[:, STRIDE], sway[:, STEP] + sway[:, STEP + 1] / 2 + ARM_SWAY, 5)
+    arm = _exceeds(sway[:, STRIDE], sway[:, STEP] + sway[:, THIRD] / 2 + ARM_SWAY, 5)
     leg = _exceeds(swing[:, STRIDE], LEG_SWING, 4)
     walking = 1 - running
     return np.column_stack([walking * (1 - arm) * (1 - leg), walking * (1 - arm) * leg, walking * arm, running])

@@ -61,7 +61,7 @@ def describe_motion(strides: Strides) -> dict[str, Floats]:
 
 
 def describe_waving(motion: dict[str, Floats]) -> dict[str, Floats]:
-    """Combinations of `describe_motion` that walking keeps small wherever the device is carried, and a hand does not."""
+    """Combinations of `describe_motion` that walking keeps small, wherever the device is, and waving does not."""
     heave = motion["vertical_displacement"] * motion["period"]
     return {
         "heave": heave,  # a body that rises far falls fast

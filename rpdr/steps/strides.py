@@ -17,7 +17,7 @@ BINS = 2 * STRIDE_BINS
 OWN_STRIDE = slice((BINS - STRIDE_BINS) // 2, (BINS + STRIDE_BINS) // 2)
 PHASE = (np.arange(BINS) + 0.5 - BINS / 2) / STRIDE_BINS  # strides from the middle of the step to each bin
 HARMONICS = 3  # of the stride
-STRIDE, STEP = 0, 1  # the first two of them
+STRIDE, STEP, THIRD = range(HARMONICS)
 
 _SHORTEST_PERIOD = 0.1  # s; keeps a step of no duration from dividing by zero
 
@@ -36,10 +36,16 @@ def cut_strides(signals: WorldSignals, cycles: Cycles) -> Strides:
     period, middle = step_periods(cycles), _middles(signals, cycles)
     span = 4 * RATE * period
     middle = np.maximum(np.minimum(middle, len(signals.t) - span / 2), span / 2)
-    acc = _bin_means(np.ascontiguousarray(signals.acc), middle, span / BINS)
+    acc = _bin_means(np.ascontiguousarray(signals.acc), middle, span / BINS, BINS)
     if signals.gyr is None:
         return Strides(period, acc, np.zeros_like(acc))
-    return Strides(period, acc, _bin_means(np.ascontiguousarray(signals.gyr), middle, span / BINS))
+    return Strides(period, acc, _bin_means(np.ascontiguousarray(signals.gyr), middle, span / BINS, BINS))
+
+
+def step_bounces(signals: WorldSignals, cycles: Cycles) -> Floats:
+    """(n, STEP_BINS): the vertical acceleration during each step alone."""
+    width = RATE * step_periods(cycles) / STEP_BINS
+    return _bin_means(np.ascontiguousarray(signals.acc), _middles(signals, cycles), width, STEP_BINS)[:, 2]
 
 
 def step_periods(cycles: Cycles) -> Floats:
@@ -73,16 +79,16 @@ _WAVES = (_TAPER[:, None] * np.exp(-2j * np.pi * np.outer(PHASE, np.arange(1, HA
 
 
 @compiled
-def _bin_means(values: Floats, middle: Floats, width: Floats) -> Floats:
+def _bin_means(values: Floats, middle: Floats, width: Floats, bins: int) -> Floats:
     """middle, width: of each window and of its bins, in samples."""
     total = np.zeros((len(values) + 1, 3))
     for i in range(len(values)):
         for axis in range(3):
             total[i + 1, axis] = total[i, axis] + values[i, axis]
-    means, before = np.empty((len(middle), 3, BINS)), np.zeros(3)
+    means, before = np.empty((len(middle), 3, bins)), np.zeros(3)
     for step in range(len(middle)):
-        for k in range(BINS + 1):
-            edge = min(max(middle[step] + width[step] * (k - BINS / 2), 0.0), len(values) - 1e-6)
+        for k in range(bins + 1):
+            edge = min(max(middle[step] + width[step] * (k - bins / 2), 0.0), len(values) - 1e-6)
             i = int(edge)
             for axis in range(3):
                 until_edge = total[i, axis] + (edge - i) * values[i, axis]

@@ -7,6 +7,7 @@ import numpy as np
 from rpdr.arrays import Flags, Floats, compiled
 from rpdr.orientation.world import WorldSignals
 from rpdr.steps.cycles import Cycles, StepSettings
+from rpdr.steps.edges import trim_walks
 from rpdr.steps.features import describe_motion, describe_repetition, describe_waving
 from rpdr.steps.fitted import fitted
 from rpdr.steps.reput import correct_tilt
@@ -50,7 +51,8 @@ def step_chances(tree: Tree, features: dict[str, Floats]) -> Floats:
 
 def vote(signals: WorldSignals, candidates: Cycles, chances: Floats) -> Flags:
     """Steps come in runs: a lone one is dropped, and an odd one within a walk is kept."""
-    return _over_neighbours(signals, candidates, chances[:, None], missing_is_zero=True)[:, 0] > MAJORITY
+    support = _over_neighbours(signals, candidates, chances[:, None], missing_is_zero=True)[:, 0]
+    return trim_walks(signals, candidates, support > MAJORITY)
 
 
 def _over_neighbours(signals: WorldSignals, cycles: Cycles, values: Floats, missing_is_zero: bool) -> Floats:
