@@ -29,6 +29,9 @@ class Floorplans(WorkerPlugin):
         self._pickled = pickled
         self._loaded: dict[str, Any] = {}
 
+    def setup(self, worker: Any) -> None:
+        logging.getLogger("rpdr").setLevel(logging.INFO)
+
     def plan(self, key: str) -> Any:
         if key not in self._loaded:
             self._loaded[key] = pickle.loads(self._pickled[key])
@@ -71,6 +74,7 @@ def _local_client(workers: int) -> Iterator[Client]:
         env={"POLARS_MAX_THREADS": os.environ.get("POLARS_MAX_THREADS", "1")},  # there is a process per core
     )
     with cluster, Client(cluster, set_as_default=False) as client:
+        client.forward_logging("rpdr")  # such as the notice that Numba is compiling
         yield client
 
 

@@ -26,6 +26,7 @@ def command(
     ] = None,
     max_devices: Annotated[int, typer.Option(metavar="N", help="The most phones at once.")] = 200,
     idle: Annotated[float, typer.Option(metavar="SECONDS", help="The silence after which a phone is dropped.")] = 600,
+    workers: Annotated[int, typer.Option(metavar="N", help="Processes that track; a phone stays with one.")] = 1,
     start: options.Start = None,
     start_heading: options.StartHeading = None,
     level: options.Level = None,
@@ -46,7 +47,7 @@ def command(
     """Track phones live from Sensor Logger's HTTP push, and show them on a page."""
     from rpdr.live import Limits, Setup, serve
 
-    limits = Limits(max_devices, idle)
+    limits = Limits(max_devices, idle, workers)
     keywords = {"start_heading": start_heading, "height": height, "calibration": calibration, "method": method}
     setup = Setup(
         plan_options.load_plan(context.params), options.parse_start(start), level, gps, keywords | {"seed": seed}

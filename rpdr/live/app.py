@@ -3,11 +3,12 @@
 import asyncio
 import json
 import math
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from importlib.resources import files
 from typing import cast, get_args
 
 from fastapi import FastAPI, Request
-from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import HTMLResponse, PlainTextResponse, Response
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
@@ -24,6 +25,7 @@ STATE_VERSION = 1
 BODY_TIMEOUT = 30.0  # s for a request's body to arrive
 
 _SHOWN_ON_PHONE = 499  # Sensor Logger shows its user the text that comes with this status
+_WRITERS = 32  # threads, which mostly wait for the disk
 _SHORT_TRAIL = 60  # steps, of the phones that are not selected
 _PRIVATE = {"Cache-Control": "no-store", "Referrer-Policy": "no-referrer", "X-Frame-Options": "DENY"}
 
@@ -50,15 +52,19 @@ class Gate:
 
 def create_app(fleet: Fleet, token: str | None, push_addresses: list[str]) -> ASGIApp:
     app = FastAPI(openapi_url=None)
+    writers = ThreadPoolExecutor(_WRITERS)
     page = _page(fleet, push_addresses)
     for kind in (RpdrError, OSError, HTTPException, ClientDisconnect):
         app.add_exception_handler(kind, _one_line)
+
+    async def in_thread(work: Callable[..., None], *arguments: object) -> None:
+        await asyncio.get_running_loop().run_in_executor(writers, work, *arguments)
 
     async def push(request: Request) -> Response:
         signs = request.query_params.get("signs")
         if signs not in (None, *get_args(Signs)):
             raise OptionError("signs is neither ios nor android; correct the address")
-        await run_in_threadpool(fleet.receive, await _body(request), cast(Signs | None, signs))
+        await in_thread(fleet.receive, await _body(request), cast(Signs | None, signs))
         return PlainTextResponse("ok\n")
 
     # Plain routes, as FastAPI's parameter handling would cost more than all the rest of a push.
@@ -71,13 +77,15 @@ def create_app(fleet: Fleet, token: str | None, push_addresses: list[str]) -> AS
 
     @app.get("/phones")
     def show_phones(selected: str = "") -> Response:
-        phones = [phone.state(None if phone.path.name == selected else _SHORT_TRAIL) for phone in fleet.phones()]
+        phones = [
+            phone.state() if phone.path.name == selected else phone.state(_SHORT_TRAIL) for phone in fleet.phones()
+        ]
         state = json.dumps({"version": STATE_VERSION, "phones": phones}, separators=(",", ":"))
         return Response(state, media_type="application/json", headers=_PRIVATE)
 
     @app.post("/phones/{name}/start")
     async def set_start(name: str, request: Request) -> Response:
-        await run_in_threadpool(fleet.set_start, name, *_click(await _body(request)))
+        await in_thread(fleet.set_start, name, *_click(await _body(request)))
         return PlainTextResponse("ok\n")
 
     return Gate(app, token)

@@ -1,11 +1,11 @@
-"""All the phones: who is let in, who is forgotten, and the threads that track them."""
+"""All the phones: who is let in, who is forgotten, and whose turn it is to be tracked."""
 
 import logging
 import threading
 import time
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,13 +13,13 @@ from rpdr.errors import OptionError, RpdrError
 from rpdr.live.following import Setup
 from rpdr.live.log import SUFFIX, log_name
 from rpdr.live.phone import Phone
+from rpdr.live.worker import Worker
 from rpdr.readers.live_log import Header, read_header
 from rpdr.readers.push import Signs, parse_message
 
 RECORDINGS_PER_DEVICE = 2  # the one under way, and the last, whose final messages may be late
 
-_THREADS = 2  # one goes on while the other is held up by a phone
-_PAUSE = 0.1  # s between rounds, when no phone is behind
+_PAUSE = 0.05  # s, when no phone is due
 
 _log = logging.getLogger(__name__)
 
@@ -28,10 +28,11 @@ _log = logging.getLogger(__name__)
 class Limits:
     devices: int = 200
     idle: float = 600.0  # s of silence after which a phone is forgotten, until it sends again
+    workers: int = 1  # processes that track
 
     def __post_init__(self) -> None:
-        if not (self.devices >= 1 and self.idle > 0):
-            raise OptionError("--max-devices or --idle is zero or less; give a number above zero")
+        if not (self.devices > 0 and self.idle > 0 and self.workers > 0):
+            raise OptionError("--max-devices, --idle or --workers is zero or less; give a number above zero")
 
 
 class FullError(RpdrError):
@@ -68,8 +69,8 @@ class Fleet:
         """Resume from the logs, and track in the background."""
         self._resume()
         stop = threading.Event()
-        for _ in range(_THREADS):
-            threading.Thread(target=self._track, args=[stop], daemon=True).start()
+        for lane in range(self.limits.workers):
+            threading.Thread(target=self._track, args=[lane, Worker(self.setup), stop], daemon=True).start()
         try:
             yield
         finally:
@@ -88,10 +89,16 @@ class Fleet:
             except (RpdrError, OSError) as error:
                 _log.warning("Not resumed: %s", error)
 
-    def _track(self, stop: threading.Event) -> None:
-        while not stop.is_set():
-            behind = [phone.take_turn() for phone in self.phones()]
-            stop.wait(0 if any(behind) else _PAUSE)
+    def _track(self, lane: int, worker: Worker, stop: threading.Event) -> None:
+        """Quick phones go first, so that one whose start is being searched for, say, does not hold up the rest."""
+        with closing(worker):
+            while not stop.is_set():
+                own, now = [phone for phone in self.phones() if phone.lane == lane], time.monotonic()
+                worker.keep_only([phone.path.name for phone in own])
+                if due := [phone for phone in own if phone.due <= now]:
+                    min(due, key=lambda phone: phone.rank).take_turn(worker)
+                else:
+                    stop.wait(_PAUSE)
 
     @contextmanager
     def _writing(self, header: Header, heard: float | None = None) -> Iterator[Phone]:
@@ -99,7 +106,9 @@ class Fleet:
         with self._lock:
             if name not in self._phones:
                 self._check_room(header.device)
-                self._phones[name] = Phone(self.folder / name, header, self.setup)
+                load = Counter(phone.lane for phone in self._phones.values())
+                lane = min(range(self.limits.workers), key=load.__getitem__)
+                self._phones[name] = Phone(self.folder / name, header, self.setup, lane)
             phone = self._phones[name]
             phone.heard = time.monotonic() if heard is None else heard
             self._writers[phone] += 1

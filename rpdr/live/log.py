@@ -85,18 +85,18 @@ class Log:
             self._append(start_line(start))
             self.start = start
 
-    def take(self, wanted: int) -> tuple[int, Message | None] | None:
-        """The number and message that come next from `wanted` on, or None if they are yet to arrive.
-
-        The message is None if its line is damaged.
-        """
+    def take(self, wanted: int, most: int) -> tuple[int, list[Message | None]]:
+        """The next number to want, and the messages from `wanted` on that are ready: None where a line is damaged."""
+        found: list[tuple[Message | None, int]] = []
         with self._lock:
-            place, known = self._find(wanted)
-            if place == len(self) or (not known and time.monotonic() - self._arrivals[place] < REORDER_WAIT):
-                return None
-            number, offset = self._numbers[place], self._offsets[place]
-            message = self._parsed.pop(number, None)
-        return number, message or message_in(self._line_at(offset))
+            first = self._find(wanted)[0]
+            for place in range(first, min(first + most, len(self))):
+                number = self._numbers[place]
+                if number != wanted and time.monotonic() - self._arrivals[place] < REORDER_WAIT:
+                    break
+                found.append((self._parsed.pop(number, None), self._offsets[place]))
+                wanted = number + 1
+        return wanted, [message or message_in(self._line_at(offset)) for message, offset in found]
 
     def count_before(self, number: int) -> int:
         with self._lock:

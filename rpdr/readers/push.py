@@ -18,8 +18,7 @@ MAX_ID_LENGTH = 128  # characters; the app sends UUIDs
 
 _GETTERS = {name: itemgetter(*fields) for name, fields in FIELDS.items()}
 _MAX_MESSAGE_ID = 10**15
-_MAX_TIME = 2.0**63  # ns
-_MAX_VALUE = 1e6  # beyond any sensor, in any of its units
+_LIMITS = np.array([1e10, 1e6, 1e6, 1e6, 1e6])  # of a row's time in seconds, and of its values in any unit
 _FACING = 0.3  # of gravity, along the screen's normal plus its top edge: a screen that someone could be looking at
 _SHAPE = "send Sensor Logger's JSON: messageId, sessionId, deviceId, and a payload of {name, time, values}"
 
@@ -85,13 +84,12 @@ def _readings(payload: list[Any]) -> Readings:
     for name, (times, rows) in found.items():
         if times:
             table = np.empty((len(times), 1 + len(FIELDS[name])))
-            table[:, 0], table[:, 1:] = times, np.reshape(np.array(rows, dtype=float), (len(times), len(FIELDS[name])))
-            usable = (table[:, 0] >= 0) & (table[:, 0] < _MAX_TIME) & (np.abs(table[:, 1:]) < _MAX_VALUE).all(axis=1)
+            table[:, 0], table[:, 1:] = times, np.array(rows, dtype=float).reshape(len(times), -1)
             table[:, 0] /= 1e9
-            if usable.any():
-                readings[name] = table[usable]
-            else:
-                unusable = True
+            if not (usable := np.abs(table) < _LIMITS[: table.shape[1]]).all():
+                table, unusable = table[usable.all(axis=1)], True
+            if len(table):
+                readings[name] = table
     if unusable and not readings:
         raise RecordingError(f"the message: no reading has a time in epoch nanoseconds and all its values; {_SHAPE}")
     return readings

@@ -1,9 +1,11 @@
 import socket
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import httpx
 import numpy as np
+import psutil
 import pytest
 
 import rpdr
@@ -12,7 +14,12 @@ from rpdr.cli.main import main
 from rpdr.live import Setup
 from rpdr.simulation.demo import OFFICE
 from tests.batch.walks import START
-from tests.live.phones import android, office, push, serving, settled, walk
+from tests.live.phones import android, office, push, serving, settled, until, walk
+
+
+def is_alive(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.status() != psutil.STATUS_ZOMBIE
 
 
 def test_a_killed_server_resumes_with_nothing_lost(tmp_path, monkeypatch):
@@ -31,7 +38,9 @@ def test_a_killed_server_resumes_with_nothing_lost(tmp_path, monkeypatch):
         assert page.startswith("http://127.0.0.1:")
         with httpx.Client(base_url=page, trust_env=False, timeout=60) as client:
             log = tmp_path / "killed" / begin(client)
+        children = psutil.Process(process.pid).children()
         process.kill()
+    until(lambda: not any(map(is_alive, children)))
     with log.open("ab") as file:
         file.write(b'{"messageId":12,"message":{"messageId":12,"sess')
     assert len(rpdr.load(log).t) == 600

@@ -1,10 +1,12 @@
 """Phones to test with: a simulated walk along the sample office's north corridor, as each platform pushes it."""
 
 import json
+import multiprocessing.dummy
 import threading
 import time
 from contextlib import contextmanager
 from functools import cache
+from unittest.mock import patch
 
 import httpx
 import numpy as np
@@ -12,7 +14,7 @@ import uvicorn
 
 import rpdr
 from examples.replay_to_server import messages
-from rpdr.live import Limits, Setup
+from rpdr.live import Limits, Setup, worker
 from rpdr.live.app import create_app
 from rpdr.live.fleet import Fleet
 from rpdr.simulation.demo import OFFICE
@@ -79,13 +81,13 @@ def push(client, sent, path="/data"):
 
 
 @contextmanager
-def serving(folder, setup=None, limits=None, token=None):
-    """A client of a server on a free port of loopback, in a thread of this process."""
+def serving(folder, setup=None, limits=None, token=None, processes=multiprocessing.dummy):
+    """A client of a server on a free port of loopback, in threads of this process, as others are slow to start."""
     fleet = Fleet(folder, setup or Setup(), limits or Limits())
     app = create_app(fleet, token, ["http://127.0.0.1:8000/data"])
     server = uvicorn.Server(uvicorn.Config(app, host="127.0.0.1", port=0, lifespan="off", log_config=None))
     thread = threading.Thread(target=server.run)
-    with fleet.running():
+    with patch.object(worker, "PROCESSES", processes), fleet.running():
         thread.start()
         try:
             until(lambda: server.started)

@@ -1,5 +1,6 @@
 """The rules for other addresses are tested as functions: nothing here listens on, or sends to, any but loopback."""
 
+import multiprocessing.dummy
 import socket
 from types import SimpleNamespace
 
@@ -46,6 +47,7 @@ def test_the_addresses_to_type_are_the_interfaces_own(interfaces):
 
 def test_serving_on_all_addresses_prints_the_token_and_demands_it(interfaces, tmp_path, monkeypatch, capsys):
     gates = []
+    monkeypatch.setattr("rpdr.live.worker.PROCESSES", multiprocessing.dummy)
     monkeypatch.setattr(server, "_listen", lambda address, port: socket.create_server(("127.0.0.1", 0)))
     monkeypatch.setattr("uvicorn.Server.run", lambda self, sockets: gates.append(self.config.app))
     serve(tmp_path, Setup(), Limits(), "0.0.0.0", 0, None)

@@ -1,3 +1,4 @@
+import multiprocessing
 import os
 import random
 import time
@@ -6,7 +7,7 @@ import numpy as np
 import pytest
 
 import rpdr
-from rpdr.live import Limits, Setup, app, following, log
+from rpdr.live import Limits, Setup, app, following, log, worker
 from rpdr.readers.push import MAX_MESSAGE_BYTES
 from tests.batch.walks import START
 from tests.live.phones import android, body, iphone, office, push, serving, settled, until, walk
@@ -69,6 +70,18 @@ def test_bad_messages_and_a_failing_tracker_disturb_no_other_phone(tmp_path, mon
         phones = settled(client)
     assert "tracking stopped" in phones["failing"]["warnings"][0] and phones["failing"]["messages"] == len(good)
     assert phones["good"]["steps"] == phones["alone"]["steps"] > 10 and not phones["good"]["warnings"]
+
+
+def test_a_worker_that_dies_is_replaced_and_the_track_rebuilt_from_the_log(tmp_path):
+    sent, others = android(), set(multiprocessing.active_children())
+    with serving(tmp_path, processes=worker.PROCESSES) as client:
+        push(client, sent[:12])
+        assert settled(client)["phone"]["steps"]
+        (process,) = set(multiprocessing.active_children()) - others
+        process.kill()
+        push(client, [*sent[12:], *android("unbroken")])
+        phones = settled(client)
+    assert phones["phone"]["trail"] == phones["unbroken"]["trail"] and not phones["phone"]["warnings"]
 
 
 def test_the_test_button_succeeds_and_adds_no_phone(tmp_path):

@@ -1,0 +1,144 @@
+"""Many walks through `rpdr batch`, and many phones through `rpdr serve`: real commands, on loopback."""
+
+import csv
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from http.client import HTTPConnection
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+import numpy as np
+import psutil
+
+from evaluation.corpus import Case, cases, corpus_root
+from evaluation.performance.timing import RATE, Result
+from examples.replay_to_server import messages, own_server
+from rpdr.recording import Recording
+
+PHONES = 100
+PERIOD = 0.2  # s between a phone's messages, as Sensor Logger's documentation gives it
+SECONDS = 40.0  # that the phones walk
+MOST_LAG = 1.0  # s from a message being due to its being tracked; the server gathers 0.5 s of them on purpose
+
+_WALKS = 10  # different ones, among the phones
+_TIMEOUT = 900  # s for a command or a request
+
+
+def measure() -> list[Result]:
+    with tempfile.TemporaryDirectory() as folder:
+        return [measure_batch(Path(folder), cases("mall")), measure_serve(Path(folder), PHONES, SECONDS)]
+
+
+def measure_batch(folder: Path, walks: list[Case]) -> Result:
+    """Each walk on its floor's plan, from its start. The times include starting the cluster."""
+    _batch_seconds(folder / "warm", walks[:1], workers=1)
+    one, two = (_batch_seconds(folder / str(workers), walks, workers) for workers in (1, 2))
+    measured = f"{one / two:.2f} times as fast as one ({two:.1f} s against {one:.1f} s for {len(walks)} walks)"
+    return Result("`rpdr batch` on `mall`, two workers", measured, "1.6 times", one / two >= 1.6)
+
+
+def _batch_seconds(out: Path, walks: list[Case], workers: int) -> float:
+    table = out.with_suffix(".csv")
+    with table.open("w", newline="") as file:
+        rows = [(case.folder.resolve() / "imu.csv.gz", _plan_path(case), *_start(case)) for case in walks]
+        csv.writer(file).writerows([("walk", "floorplan", "start_x", "start_y"), *rows])
+    command = [sys.executable, "-m", "rpdr", "batch", f"--table={table}", f"--out={out}", f"--workers={workers}"]
+    began = time.perf_counter()
+    subprocess.run(command, check=True, stdout=subprocess.DEVNULL, timeout=_TIMEOUT)
+    return time.perf_counter() - began
+
+
+def _plan_path(case: Case) -> Path:
+    return (corpus_root() / case.set / case.labels["plan"]).resolve()
+
+
+def _start(case: Case) -> tuple[float, float]:
+    truth = case.table("truth.csv")
+    return truth["lon"][0], truth["lat"][0]
+
+
+def measure_serve(folder: Path, phones: int, seconds: float) -> Result:
+    """Phones walk one floor of `mall` in real time, while the state is polled as the page polls it."""
+    long = [case for case in cases("mall") if float(case.labels["seconds"]) >= seconds]
+    plans = [case.labels["plan"] for case in long]
+    walks = [case for case in long if case.labels["plan"] == max(plans, key=plans.count)][:_WALKS]
+    bodies = [_bodies(case, seconds) for case in walks]
+    with own_server("--floorplan", _plan_path(walks[0]), "--out", folder / "logs") as (page, process):
+        address, server = urlsplit(page).netloc, psutil.Process(process.pid)
+        _walk(address, "warm-up", walks[0], bodies[0], began=-np.inf)
+        while any(phone["backlog"] for phone in _phones(address)):
+            time.sleep(PERIOD)
+        began, used, lags = time.monotonic() + 1, _cpu_seconds(server), []
+        with ThreadPoolExecutor(phones) as pool:
+            turns = [(str(i), walks[i % len(walks)], bodies[i % len(walks)], began + i / phones) for i in range(phones)]
+            walking = [pool.submit(_walk, address, *turn) for turn in turns]
+            while (now := time.monotonic() - began) < seconds:
+                state = [phone for phone in _phones(address) if phone["device"].isdigit()]
+                tracked = [(p["messages"] - p["backlog"]) * PERIOD + int(p["device"]) / phones for p in state]
+                if now > seconds / 2:
+                    lags.append(now - min(tracked) if len(tracked) == phones else now)
+                time.sleep(0.5)
+            cores = (_cpu_seconds(server) - used) / seconds
+            for future in walking:
+                future.result()
+    steps = sum(phone["steps"] for phone in state)
+    measured = (
+        f"{phones} phones, {1 / PERIOD:g} messages a second each: the slowest is {np.median(lags):.1f} s behind, "
+        f"and at worst {max(lags):.1f} s; {steps:,} steps in {seconds:g} s, on {cores:.2f} cores"
+    )
+    met = phones >= PHONES and bool(np.median(lags) <= MOST_LAG and max(lags) <= 2 * MOST_LAG) and steps > 0
+    return Result("`rpdr serve`, 100 Hz, on a plan", measured, f"{PHONES} phones, no backlog", met)
+
+
+def _cpu_seconds(server: psutil.Process) -> float:
+    return sum(sum(process.cpu_times()[:2]) for process in (server, *server.children()))
+
+
+def _bodies(case: Case, seconds: float) -> list[bytes]:
+    """With the five motion sensors that Android sends, though three of them would do."""
+    recording = case.recording()
+    t = recording.t[0] + np.arange(round(seconds * RATE)) / RATE
+    sensors = np.hstack([recording.acc, recording.gyr, recording.mag])
+    acc, gyr, mag = np.hsplit(np.column_stack([np.interp(t, recording.t, column) for column in sensors.T]), 3)
+    sent = list(messages(Recording(t, acc, gyr, mag), "DEVICE", PERIOD, time.time_ns()))
+    for message in sent:
+        totals = [entry for entry in message["payload"] if entry["name"] == "totalacceleration"]
+        message["payload"] += [entry | {"name": name} for name in ("accelerometer", "gravity") for entry in totals]
+    return [json.dumps(message, separators=(",", ":")).encode() for message in sent]
+
+
+def _walk(address: str, device: str, case: Case, bodies: list[bytes], began: float) -> None:
+    with closing(HTTPConnection(address, timeout=_TIMEOUT)) as connection:
+        for number, body in enumerate(bodies):
+            time.sleep(max(began + number * PERIOD - time.monotonic(), 0))
+            _ask(connection, "POST", "/data", body.replace(b"DEVICE", device.encode()))
+            if number == 0:
+                name = next(phone["id"] for phone in _phones(address) if phone["device"] == device)
+                plan = case.floorplan()
+                x, y = plan.frame.to_local(np.array([_start(case)]))[0]
+                click = {"x": x, "y": y, "level": min(plan.levels)}
+                _ask(connection, "POST", f"/phones/{name}/start", json.dumps(click).encode())
+
+
+def _phones(address: str) -> list[dict[str, Any]]:
+    with closing(HTTPConnection(address, timeout=_TIMEOUT)) as connection:
+        return json.loads(_ask(connection, "GET", "/phones"))["phones"]
+
+
+def _ask(connection: HTTPConnection, method: str, path: str, body: bytes | None = None) -> bytes:
+    connection.request(method, path, body)
+    answer = connection.getresponse()
+    content = answer.read()
+    if answer.status != 200:
+        raise RuntimeError(f"{method} {path}: {content!r}")
+    return content
+
+
+if __name__ == "__main__":
+    print(*measure(), sep="\n")
