@@ -9,7 +9,7 @@ from rpdr.orientation.bias import REST, observe_rest, observe_size
 from rpdr.orientation.blocks import true_turn
 from rpdr.orientation.compass import COMPASS, distrust, north_variance
 from rpdr.orientation.iron import EVIDENCE, IRON, accumulate, gather, solve
-from rpdr.orientation.kalman import SEEN, STATE, YAW, correct, doubt_tilt, new_state, predict, yaw_error
+from rpdr.orientation.kalman import SEEN, STATE, UNKNOWN_ANGLE, YAW, correct, doubt_tilt, new_state, predict, yaw_error
 from rpdr.orientation.records import (
     Record,
     Records,
@@ -87,5 +87,7 @@ def _observe_north(memory: Record, up: Vector, block: Record, settings: Settings
     accumulate(note.total, 0.0, iron.total)
     field = solve(iron, iron.total, note.evidence.prior, block)
     put_vector(note.seen.north, field)
-    doubt = distrust(yaw_error(rotation(state.attitude), field), state.covariance[YAW, YAW], settings)
-    note.seen.north_variance = doubt * north_variance(memory.compass, field, up, iron, block, settings)
+    note.seen.north_variance = north_variance(memory.compass, field, up, iron, block, settings)
+    if state.covariance[YAW, YAW] < UNKNOWN_ANGLE:
+        error = yaw_error(rotation(state.attitude), field)
+        note.seen.north_variance *= distrust(error, state.covariance[YAW, YAW], settings)

@@ -37,7 +37,7 @@ from rpdr.orientation.settings import Settings
 PARTS = 6
 YAW = 2
 BIAS = 3
-_UNKNOWN_ANGLE = 10.0  # rad²
+UNKNOWN_ANGLE = 10.0  # rad²
 _BLIND_TURN_RATE = 0.5  # rad/s: how fast the device may have turned while the gyroscope recorded nothing
 
 STATE = np.dtype(
@@ -93,7 +93,7 @@ def predict(state: Record, block: Record, settings: Settings) -> None:
 def _angle_noise(block: Record, settings: Settings) -> tuple[float, float]:
     """The variance that a block adds to tilt and to yaw."""
     if block.gap > 0:
-        return _UNKNOWN_ANGLE, min((_BLIND_TURN_RATE * block.gap) ** 2, _UNKNOWN_ANGLE)
+        return UNKNOWN_ANGLE, min((_BLIND_TURN_RATE * block.gap) ** 2, UNKNOWN_ANGLE)
     turning = _BLIND_TURN_RATE**2 if block.dropout else (settings.spin_walk * block.gyr_power) ** 2
     return (settings.tilt_walk**2 + turning) * block.span, (settings.yaw_walk**2 + turning) * block.span
 
@@ -121,10 +121,8 @@ def propagate(state: Record, step: Record) -> None:
 def correct(state: Record, seen: Record) -> None:
     """Weigh in a block's observations, and apply the error that they show."""
     attitude = rotation(state.attitude)
-    if state.covariance[0, 0] >= _UNKNOWN_ANGLE:  # so large an error is beyond a linear update
-        attitude = levelled(attitude, vector(seen.gravity))
-    if state.covariance[YAW, YAW] >= _UNKNOWN_ANGLE and seen.north_variance < math.inf:
-        attitude = facing_north(attitude, vector(seen.north))
+    if state.covariance[YAW, YAW] >= UNKNOWN_ANGLE and seen.north_variance < math.inf:
+        attitude = facing_north(attitude, vector(seen.north))  # so large an error is beyond a linear update
     put_rotation(state.attitude, attitude)
     about_east, about_north = _tilt_error(attitude, vector(seen.gravity))
     for part in range(PARTS):
@@ -144,6 +142,8 @@ def correct(state: Record, seen: Record) -> None:
 @helper
 def doubt_tilt(state: Record, seen: Record, settings: Settings) -> None:
     """A large lean is a fault, such as a clipped gyroscope: let it be corrected at once, not learnt as a bias."""
+    if state.covariance[0, 0] >= UNKNOWN_ANGLE:
+        put_rotation(state.attitude, levelled(rotation(state.attitude), vector(seen.gravity)))
     about_east, about_north = _tilt_error(rotation(state.attitude), vector(seen.gravity))
     lean = math.sqrt(about_east**2 + about_north**2)
     excess = max(lean - settings.tilt_tolerance, 0.0) if settings.riot else 0.0  # a plain reading leans at every step
