@@ -6,16 +6,14 @@ from dataclasses import dataclass, field
 from pathlib import PurePath
 
 import numpy as np
-import polars as pl
 
-from rpdr.arrays import Floats
 from rpdr.errors import RecordingError
 from rpdr.readers.columns import LAST_RESORT, ColumnsOption, Pick, listed, pick_columns
 from rpdr.readers.names import QUANTITY, describe, kind_of
 from rpdr.readers.repairs import SENSOR_NAMES
 from rpdr.readers.streams import Capture, Stream
+from rpdr.readers.table_clocks import counted_times, holds_dates, seconds_in
 from rpdr.readers.tables import Table, frame_table
-from rpdr.readers.times import TIME_UNITS, guess_time_unit, holds_text, is_unix_time, read_times
 from rpdr.readers.units import Unit
 
 _GPS_FILE = re.compile(r"location|gps|gnss")  # any other table of positions in a folder may well be the truth
@@ -33,19 +31,7 @@ def read_tables(tables: Sequence[Table], label: str, options: TableOptions) -> C
     """Each sensor from the table that names it best."""
     if len(tables) == 1:
         tables = _by_sensor(tables[0])
-    chosen: dict[str, tuple[Table, Pick]] = {}
-    for table, kind, pick in sorted(
-        _offers(tables, options), key=lambda offer: (offer[1] == "location", offer[2].rank)
-    ):
-        if kind == "acc" and pick.rank == LAST_RESORT and "linear" in chosen:
-            continue
-        if kind == "acc" and kind in chosen and chosen[kind][1].rank == pick.rank:
-            raise RecordingError(
-                f"{label}: holds several recordings, such as {chosen[kind][0].label} and {table.label}; "
-                "give one of them, or use rpdr batch"
-            )
-        if kind != "location" or _GPS_FILE.search(table.stem) or any(home is table for home, _ in chosen.values()):
-            chosen.setdefault(kind, (table, pick))
+    chosen = _choose(_offers(tables, options), label)
     if not chosen.keys() & {"acc", "linear"}:
         raise _no_accelerometer(tables, label)
     capture = Capture(_format_of(tables))
@@ -77,16 +63,16 @@ def read_picks(table: Table, picks: Mapping[str, Pick], options: TableOptions, c
             f"{table.label}: has no time column among {listed(table.names)}; "
             "name it with --columns t=NAME, or give --rate"
         )
-    numeric = [name for name in clocks if name and not _holds_dates(table, name)]
+    numeric = [name for name in clocks if name and not holds_dates(table, name)]
     groups = {kind: pick.values for kind, pick in picks.items()} | {f"t {name}": (name,) for name in numeric}
     arrays, broken = table.arrays(groups)
     file = PurePath(table.label).name
     times = {}
     for name in filter(None, clocks):
         numbers = arrays[f"t {name}"][:, 0] if name in numeric else None
-        times[name] = _seconds(table, name, numbers, options, capture)
+        times[name] = seconds_in(table, name, numbers, options.units.get("t"), capture)
         capture.count_broken(broken.get(f"t {name}", 0), "time", file)
-    counted = _counted_times([arrays[kind] for kind in picks], options.rate, capture) if options.rate else None
+    counted = counted_times([arrays[kind] for kind in picks], options.rate, capture) if options.rate else None
     for kind, pick in picks.items():
         values = arrays[kind]
         if kind == "location" and values.shape[1] == 2:
@@ -110,6 +96,21 @@ def _offers(tables: Sequence[Table], options: TableOptions) -> list[tuple[Table,
     return offers
 
 
+def _choose(offers: list[tuple[Table, str, Pick]], label: str) -> dict[str, tuple[Table, Pick]]:
+    chosen: dict[str, tuple[Table, Pick]] = {}
+    for table, kind, pick in sorted(offers, key=lambda offer: (offer[1] == "location", offer[2].rank)):
+        if kind == "acc" and pick.rank == LAST_RESORT and "linear" in chosen:
+            continue
+        if kind == "acc" and kind in chosen and chosen[kind][1].rank == pick.rank:
+            raise RecordingError(
+                f"{label}: holds several recordings, such as {chosen[kind][0].label} and {table.label}; "
+                "give one of them, or use rpdr batch"
+            )
+        if kind != "location" or _GPS_FILE.search(table.stem) or any(home is table for home, _ in chosen.values()):
+            chosen.setdefault(kind, (table, pick))
+    return chosen
+
+
 def _by_sensor(table: Table) -> list[Table]:
     """A table whose rows each say which sensor they are from, as a table for each sensor."""
     columns = [describe(name) for name in table.names]
@@ -131,66 +132,3 @@ def _no_accelerometer(tables: Sequence[Table], label: str) -> RecordingError:
         f"{label}: no accelerometer among its columns, {listed(tables[0].names)}; "
         "name them, as in --columns t=NAME,ax=NAME,ay=NAME,az=NAME"
     )
-
-
-def _holds_dates(table: Table, name: str) -> bool:
-    cells = table.first_rows[name]
-    return cells.dtype.is_temporal() or (cells.dtype == pl.String and holds_text(cells, table.decimal_comma))
-
-
-def _seconds(table: Table, name: str, numbers: Floats | None, options: TableOptions, capture: Capture) -> Floats:
-    if numbers is None:
-        dates = read_times(table.column(name), table.label, table.decimal_comma)
-        if dates is None or not np.isfinite(dates.seconds).any():
-            raise RecordingError(
-                f"{table.label}: cannot read times such as {str(table.first_rows[name][0])[:40]!r} in {name!r}; "
-                "write seconds or ISO 8601 dates, or give --rate"
-            )
-        capture.count_broken(dates.broken, "time", PurePath(table.label).name)
-        t, how = dates.seconds, f"as {dates.note}"
-    else:
-        stated = options.units.get("t") or describe(name).unit("t")
-        unit = stated or _guessed_unit(numbers, table, capture)
-        t, how = (
-            numbers if unit.size == 1 else numbers * unit.size,
-            f"in {unit.name}{'' if stated else ', judging by the values'}",
-        )
-    if (note := f"time: {name}, {how}") not in capture.notes:
-        capture.notes.append(note)
-    if capture.epoch is None:
-        capture.epoch = _epoch(table, t)
-    return t
-
-
-def _guessed_unit(numbers: Floats, table: Table, capture: Capture) -> Unit:
-    """A slow sensor's own rate says little, so a table after the first takes the unit that makes it as long."""
-    spans = [
-        np.ptp(t[np.isfinite(t)])
-        for t in (numbers, *(each.t for each in capture.streams.values()))
-        if np.isfinite(t).any()
-    ]
-    if len(spans) < 2 or not spans[0] * spans[1] > 0:
-        return guess_time_unit(numbers, table.label)
-    return min(TIME_UNITS, key=lambda unit: abs(np.log(spans[0] * unit.size / spans[1])))
-
-
-def _epoch(table: Table, t: Floats) -> float | None:
-    """Zero for Unix times. Otherwise another time column may hold the date."""
-    if is_unix_time(_usual(t[:: len(t) // 100 + 1])):
-        return 0.0
-    for name in table.names:
-        if describe(name).role == "t" and _holds_dates(table, name):
-            dates = read_times(table.first_rows[name].head(len(t)), table.label)
-            if dates and is_unix_time(epoch := _usual(dates.seconds - t[: len(dates.seconds)])):
-                return epoch
-    return None
-
-
-def _usual(values: Floats) -> float:
-    return float(np.nanmedian(values)) if np.isfinite(values).any() else np.nan
-
-
-def _counted_times(arrays: list[Floats], rate: float, capture: Capture) -> Floats:
-    filled = np.logical_or.reduce([np.isfinite(values).any(axis=1) for values in arrays])
-    capture.notes.append(f"time: rows counted at {rate:g} Hz")
-    return (np.cumsum(filled) - 1) / rate

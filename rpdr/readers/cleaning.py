@@ -42,7 +42,7 @@ def clean(stream: Stream, kind: str, label: str, regular: bool) -> tuple[Stream,
     if kind not in ("mag", "pressure"):  # these change slowly and are never integrated, so an old value does no harm
         keep(_fresh(stream), "stale")
     if not regular:
-        if (even := _spread_evenly(stream.t)) is not None:
+        if (even := _spread_evenly(stream.t, label)) is not None:
             stream, faults["spread evenly, as their times were coarse or bunched"] = replace(stream, t=even), len(even)
         keep(np.r_[True, stream.t[1:] > np.maximum.accumulate(stream.t)[:-1]], "repeated")
     return stream, faults
@@ -145,13 +145,15 @@ def _stopped_dead(values: Floats, which: Integers) -> Flags:
     return (change[which].max(axis=1) > 4 * resolution) & (change[which] > 0).all(axis=1) & values[which].all(axis=1)
 
 
-def _spread_evenly(t: Floats) -> Floats | None:
+def _spread_evenly(t: Floats, label: str) -> Floats | None:
     """New times for samples that share stamps, or come in bunches; None if they do not."""
     rate = sample_rate(t)
     apart = np.diff(t) > _BUNCHED / rate
     if not np.isfinite(rate) or np.count_nonzero(apart) >= (1 - _MANY) * len(apart) or not apart.any():
         return None
     starts = np.flatnonzero(np.r_[True, apart])
+    if len(starts) < 3 and len(t) > 10:
+        raise RecordingError(f"{label}: its times are too coarse to show how fast the samples came; give --rate")
     waits = np.diff(t[starts])
     gaps = np.flatnonzero(waits > max(MAX_INTERVAL, 1.5 * float(np.median(waits)))) + 1
     even = np.empty(len(t))

@@ -73,6 +73,8 @@ def load(
     with open_members(source) as members:
         if len(members) == 1 and columns is None and rate is None:
             members = with_siblings(members[0])
+        if len(members) > 1:  # pictures, sound and plans may lie beside the tables
+            members = [member for member in members if member.name.lower().endswith(_TABLE_ENDINGS)] or members
         capture = _read_files(members, label, options)
     files = tuple(dict.fromkeys(member.path for member in members if member.path))
     return repair(replace(assemble(capture, label, options.units), files=files))
@@ -81,8 +83,6 @@ def load(
 def _read_files(members: list[Member], label: str, options: TableOptions) -> Capture:
     if not any(member.size for member in members):
         raise RecordingError(f"{label}: is empty; export the recording again")
-    if len(members) > 1:  # pictures, sound and plans may lie beside the tables
-        members = [member for member in members if member.name.lower().endswith(_TABLE_ENDINGS)] or members
     if len(members) > MAX_FILES:
         raise RecordingError(f"{label}: holds {len(members):,} files; give one recording, or use rpdr batch")
     if options.columns is None and options.rate is None:

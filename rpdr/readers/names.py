@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from rpdr.readers.units import Unit, find_unit
 
@@ -20,11 +20,8 @@ _VECTORS = (
 )
 _SCALARS = (
     ("t", r"t|times?|timestamps?|ts|zeit|temps|tiempo|tempo|tijd|czas"),
-    (
-        "t",
-        r"(seconds?|time)?elapsed(time)?|timesincestart|unix|epoch|utc|(unix|epoch|utc|sensor|sample|event)time(stamp)?",
-    ),
-    ("t", r"datetime|date|datum|stamp|(logging|system|rel|relative|up)time|time(stamp)?(utc|unix|epoch)|yyyy\w*"),
+    ("t", r"(seconds?|time)?elapsed(time)?|timesincestart|(unix|epoch|utc|sensor|sample|event)time(stamp)?"),
+    ("t", r"date(time)?|datum|stamp|(logging|system|rel|relative|up)time|(time(stamp)?)?(utc|unix|epoch)|yyyy\w*"),
     ("pressure", r"p|press?|(air|atmospheric|baro\w*)?pressure|baro\w*|luftdruck|druck"),
     ("lat", r"(location|gps|gnss)?lat(itude?)?"),
     ("lon", r"(location|gps|gnss)?(lon|lng|long|longitude?)"),
@@ -66,7 +63,7 @@ def describe(name: str) -> Column:
             if not unit and find_unit(quantity, tail):
                 column = _classify(name, words[:-count] or ["t"], tail)
                 if column and quantity in (column.role, QUANTITY.get(column.role)):
-                    return column
+                    return column if count < len(words) else replace(column, rank=len(_SCALARS))  # just "ms"
     return _loosely(name, words, unit)
 
 

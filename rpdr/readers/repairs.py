@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from rpdr.errors import RecordingError
-from rpdr.readers.glimpses import Glimpses, remark, sample_rate, take_glimpses
+from rpdr.readers.glimpses import Glimpses, remark, sample_rate, size, take_glimpses
 from rpdr.readers.scales import (
     check_decimal_marks,
     repair_acc_scale,
@@ -25,6 +25,7 @@ _MOST_IMPOSSIBLE = 0.02  # share of samples that may be left out as impossible
 _SMALLEST_RANGE = {"acc": 10.0, "gyr": 1.0}  # m/s², rad/s: a lower plateau is motion, not the end of the range
 _CLIPPED_SHARE = 0.01  # of samples; a ±2 g phone in a pocket clips fewer, and is tracked well
 _CLIPPED_PEAKS = 5
+_MOVING = 0.5  # m/s², the standard deviation of a slow walk's acceleration
 
 
 def repair(recording: Recording, place: tuple[float, float] | None = None) -> Recording:
@@ -41,7 +42,7 @@ def repair(recording: Recording, place: tuple[float, float] | None = None) -> Re
         check_decimal_marks(recording, glimpses)  # first, because their loss ruins the times too
         _check_rate(recording, rate)
         recording = repair_acc_scale(_without_dead_sensors(recording), glimpses, rate)
-        recording = repair_gyr_scale(recording, glimpses)
+        recording = _warn_of_dropouts(repair_gyr_scale(recording, glimpses), glimpses)
         recording = repair_pressure_scale(repair_mag_scale(recording, glimpses))
         recording = repair_sign(recording, glimpses, place)
         return _warn_of_gaps(_without_impossible_samples(_warn_of_clipping(recording, glimpses)))
@@ -71,6 +72,19 @@ def _without_dead_sensors(recording: Recording) -> Recording:
             )
         recording = remark(recording, f"The {name} is all zero, so it is ignored.", **{sensor: None})
     return recording
+
+
+def _warn_of_dropouts(recording: Recording, glimpses: Glimpses) -> Recording:
+    """A gyroscope that is exactly zero while the phone is shaken about, and alive on all axes at other times."""
+    if recording.gyr is None:
+        return recording
+    alive = glimpses.of(recording.gyr).any(axis=2)
+    dead = ~alive.any(axis=0)
+    if dead.sum() < 2 or not alive.all(axis=0).any():
+        return recording
+    share = np.mean(dead & (size(glimpses.of(recording.acc)).std(axis=1) > _MOVING))
+    warning = f"The gyroscope is all zero for about {share:.0%} of the walk, so turns there are missed."
+    return remark(recording, warning) if share else recording
 
 
 def _warn_of_gaps(recording: Recording) -> Recording:

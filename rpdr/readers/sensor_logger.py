@@ -63,16 +63,11 @@ def read_sensor_logger(members: list[Member]) -> Capture | None:
 
 def with_siblings(member: Member) -> list[Member]:
     """One CSV of an export stands for its whole folder, since no one file holds a walk."""
-    if (
-        member.path is None
-        or member.path.name != member.name
-        or not (member.stem == "metadata" or _sensor_table(member))
-    ):
+    path = member.path
+    if path is None or path.name != member.name or not (member.stem == "metadata" or _sensor_table(member)):
         return [member]
-    files = sorted(
-        file for file in member.path.parent.iterdir() if file.suffix == member.path.suffix and file.is_file()
-    )
-    return [each for each in map(file_member, files) if each.stem in (*FIELDS, "metadata")]
+    siblings = (file_member(file) for file in sorted(path.parent.glob(f"*{path.suffix}")) if file.is_file())
+    return [sibling for sibling in siblings if sibling.stem in (*FIELDS, "metadata")] or [member]
 
 
 def capture_of(sensors: Mapping[str, Stream], sign: int | None) -> Capture:

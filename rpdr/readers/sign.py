@@ -18,6 +18,7 @@ SIGN_IS_KNOWN = "the sign of the acceleration is known, from the app or the unit
 _TROPICS = 20.0  # degrees of latitude within which the field may be level, or dip either way
 _CLEAR_DIP = np.sin(np.radians(15))
 _CLEAN_FIELD = (20.0, 75.0)  # µT; outside this, hard iron or steel may have turned the field
+_STEADY_FIELD = 1.25  # its strong tenth over its weak tenth
 _FLAT = np.cos(np.radians(50))
 
 _REVERSED = "The acceleration has iOS's sign, which would mirror the track, and was reversed: "
@@ -31,33 +32,38 @@ def repair_sign(recording: Recording, glimpses: Glimpses, place: tuple[float, fl
     mean = glimpses.of(recording.acc).mean(axis=2)
     up = mean / np.maximum(size(mean), 1e-9)
     screen = _usual_sign(up[2], _FLAT) or _usual_sign(up[2, [0, -1]], _FLAT)  # it is looked at to start and stop
-    dip = 0 if recording.mag is None else _dip(glimpses.of(recording.mag).mean(axis=2), up)
     hemisphere = _hemisphere(recording, place)
+    mag = None if recording.mag is None or hemisphere == 0 else glimpses.of(recording.mag).mean(axis=2)
+    dip = 0 if mag is None else _dip(mag, up)
 
-    if dip and hemisphere:
-        if any(warning.startswith(_DOUBT) for warning in recording.warnings) and (dip == hemisphere or screen <= 0):
-            settled = tuple(warning for warning in recording.warnings if not warning.startswith(_DOUBT))
-            recording = replace(recording, warnings=settled)
+    if mag is not None and dip and hemisphere:
         if dip == hemisphere:
-            return recording
+            return _without(recording, _DOUBT)
+        if (undone := _without(recording, _REVERSED)) is not recording:  # a guess, from before the place was known
+            return replace(undone, acc=-recording.acc)
         reason = "the magnetic field dips the wrong way for this place"
-        return _doubt(recording, reason) if screen > 0 else _reverse(recording, reason)
-    if dip < 0 and hemisphere is None:
+        if screen < 0 or (screen == 0 and _is_calibrated(mag)):
+            return _reverse(recording, reason)
+        return _doubt(recording, f"{reason}, unless the magnetometer is uncalibrated")
+    if dip < 0:
         reason = "the magnetic field points above the horizon, as it does only south of the equator"
         if screen < 0:
             return _reverse(recording, f"the screen would face the ground, and {reason}")
         return _doubt(recording, reason)
-    if screen < 0 and not dip:
+    if not dip and screen < 0:
         return _doubt(recording, "the screen seems to face the ground")
-    if screen == 0 and not (dip and hemisphere is None) and IN_G in recording.warnings:
+    if not dip and not screen and IN_G in recording.warnings:
         return _doubt(recording, "it is in g, as an iPhone's is, and nothing else shows its sign")
     return recording
 
 
+def _without(recording: Recording, start: str) -> Recording:
+    others = tuple(warning for warning in recording.warnings if not warning.startswith(start))
+    return recording if others == recording.warnings else replace(recording, warnings=others)
+
+
 def _reverse(recording: Recording, reason: str) -> Recording:
-    earlier = tuple(warning for warning in recording.warnings if not warning.startswith(_REVERSED))
-    undone = len(earlier) < len(recording.warnings)  # a guess made before the place was known
-    return replace(recording, acc=-recording.acc, warnings=earlier if undone else (*earlier, f"{_REVERSED}{reason}."))
+    return remark(_without(recording, _DOUBT), f"{_REVERSED}{reason}.", acc=-recording.acc)
 
 
 def _doubt(recording: Recording, reason: str) -> Recording:
@@ -76,6 +82,12 @@ def _dip(mag: Floats, up: Floats) -> int:
     strength = size(mag)
     clean = (strength > _CLEAN_FIELD[0]) & (strength < _CLEAN_FIELD[1])
     return _usual_sign(-(mag * up).sum(axis=0)[clean] / strength[clean], _CLEAR_DIP) if clean.mean() > 0.5 else 0
+
+
+def _is_calibrated(mag: Floats) -> bool:
+    """Hard iron can turn the field over too, but it makes its strength change as the phone turns."""
+    weak, strong = np.percentile(size(mag), [10, 90])
+    return bool(strong < _STEADY_FIELD * weak and strong < _CLEAN_FIELD[1])
 
 
 def _hemisphere(recording: Recording, place: tuple[float, float] | None) -> int | None:

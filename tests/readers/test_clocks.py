@@ -109,6 +109,11 @@ def test_coarse_stamps_are_spread_evenly(tick):
     np.testing.assert_allclose(recording.t, t, rtol=0, atol=0.025)
 
 
+def test_two_stamps_do_not_give_a_rate():
+    with pytest.raises(RecordingError, match="too coarse"):
+        load(columns() | {"t": 60.0 * (walk().t > 4)})
+
+
 def test_samples_stamped_in_bunches_are_spread_evenly():
     index = np.arange(len(walk().t))
     recording = load(columns() | {"t": index // 10 * 0.2 + index % 10 * 1e-4})

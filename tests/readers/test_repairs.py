@@ -75,6 +75,13 @@ def test_a_walk_in_the_south_is_not_mirrored():
     np.testing.assert_array_equal(repair(southern).acc, walk().acc)
 
 
+def test_the_place_undoes_a_wrong_guess():
+    face_down_in_the_south = replace(walk(), acc=-walk().acc)
+    settled = repair(repair(face_down_in_the_south), SYDNEY)
+    np.testing.assert_array_equal(settled.acc, face_down_in_the_south.acc)
+    assert settled.warnings == ()
+
+
 def test_without_a_compass_a_screen_that_faces_down_is_named():
     assert "iOS's sign" in repair(replace(walk(), acc=-walk().acc, mag=None)).warnings[0]
 
@@ -100,6 +107,15 @@ def test_a_dead_sensor_is_dropped(sensor):
     repaired = repair(replace(walk(), **{sensor: 0 * getattr(walk(), sensor)}))
     assert getattr(repaired, sensor) is None
     assert "all zero" in repaired.warnings[0]
+
+
+def test_a_gyroscope_that_dies_on_the_way_is_named():
+    assert "all zero for about" in repair(replace(walk(), gyr=walk().gyr * (walk().t < 6)[:, None])).warnings[0]
+
+
+def test_hard_iron_that_turns_the_field_over_does_not_mirror_the_walk():
+    sound = upright(walk())
+    np.testing.assert_array_equal(repair(replace(sound, mag=sound.mag + np.array([20, 80, 0])), PLACE).acc, sound.acc)
 
 
 def test_clipping_is_named():

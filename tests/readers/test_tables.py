@@ -106,6 +106,10 @@ def test_times_of_day_run_on_past_midnight(pattern, hour):
     assert_is_the_walk(recording, recording.t[0])
 
 
+def test_a_column_named_like_a_unit_does_not_displace_the_time():
+    assert_is_the_walk(load({"t": walk().t, "d": walk().t * 1.3} | columns()))
+
+
 def test_a_column_of_dates_is_the_time_whatever_its_name(tmp_path):
     content = plain_csv(t=dates(walk().t)).replace("t,", "Ajankohta,", 1)
     assert_is_the_walk(load(write(tmp_path / "walk.csv", content)), EPOCH)
