@@ -27,7 +27,7 @@ _SIGMA = 0.02  # m per m of stride, along and across it: the paper's 2%
 class FootSettings:
     """Compared in evaluation/fitting/foot.py."""
 
-    tilt_stances: float = 2.0  # the standard deviation of the window that averages the stances' tilts
+    tilt_stances: float = 4.0  # the standard deviation of the window that averages the stances' tilts
     impact_jerk: float = 1000.0  # m/s³ at which drift accrues twice as fast as in a smooth swing
     least_rise: float = 0.1  # m; a stride that rises or falls by less was on a level floor
 

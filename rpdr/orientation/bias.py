@@ -55,10 +55,13 @@ def observe_rest(rest: Record, state: Record, up: Vector, block: Record, seen: R
         rest.acc[i] += block.acc[i] * block.span
         rest.mag[i] += block.mag[i] * block.span
     rate = scaled(vector(rest.gyr), 1 / rest.seconds)
-    level = _movement(rest, 0, acc, vector(rest.acc), rate) > _ACC_MOVE
-    about_vertical = _movement(rest, 1, vector(block.mag), vector(rest.mag), scaled(up, dot(rate, up))) > _MAG_MOVE
+    tilted = _movement(rest, 0, acc, vector(rest.acc), rate) > _ACC_MOVE
+    turned = _movement(rest, 1, vector(block.mag), vector(rest.mag), scaled(up, dot(rate, up))) > _MAG_MOVE
     steady = rest.gyr_power / rest.seconds - dot(rate, rate) < _GYR_NOISE**2
-    if rest.seconds >= _REST_TIME and steady and not (level or about_vertical) and _could_be_bias(rate, state, up):
+    if rest.seconds < _REST_TIME or tilted or turned or not steady:
+        return
+    field_would_show = rest.expected[1] > (2 * _MAG_MOVE) ** 2
+    if field_would_show or _could_be_bias(rate, state, up):
         put_vector(seen.bias, rate)
         seen.bias_variance = _REST_SIGMA**2
 

@@ -145,7 +145,9 @@ def test_nothing_is_integrated_across_a_gap(causal):
     assert tilt[-2000:].max() < 1 and abs(yaw[-2000:]).max() < 4
     blind = estimate_attitude(replace(part(recording, kept), mag=None), causal).quaternion
     across = Rotation.from_quat(blind[[1899, 1900]], scalar_first=True)
-    assert np.degrees((across[1] * across[0].inv()).magnitude()) < (10 if causal else 1)  # live, one sample gives the tilt
+    assert np.degrees((across[1] * across[0].inv()).magnitude()) < (
+        10 if causal else 1
+    )  # live, one sample gives the tilt
 
 
 @both_ways
