@@ -3,10 +3,10 @@
 import math
 
 from rpdr.arrays import Floats, compiled
-from rpdr.matching.lookups import AT_CONNECTOR, STAIRS, WALL, index
+from rpdr.matching.lookups import AT_CONNECTOR, STAIRS, WALL, field_cell, index
 from rpdr.matching.model import TREAD_DEPTH, Model, Move
 from rpdr.matching.propagation import BREACHES, CLIMB, HEIGHT, LENGTH, LEVEL, TREAD, Cloud, X, Y
-from rpdr.matching.terrain import FIELD_SIZE, KIND, TO_CONNECTOR, Terrain
+from rpdr.matching.terrain import KIND, TO_CONNECTOR, Terrain
 
 _TREAD_SPREAD = 0.25  # of the logarithm of a tread's depth
 _ON_RAMP = 0.97  # standard deviations of `TREAD`: one particle in six takes stairs for a ramp or an escalator
@@ -31,7 +31,7 @@ def climb(cloud: Cloud, spent: Floats, noise: Cloud, move: Move, terrain: Terrai
     measured, spread = not math.isnan(move.rise), _STOREY_SPREAD[int(terrain.surveyed)]
     for i in range(len(spent)):
         level, x, y = int(cloud[LEVEL, i]), cloud[X, i] - terrain.west, cloud[Y, i] - terrain.south
-        near = index(y / FIELD_SIZE, fields.shape[1]), index(x / FIELD_SIZE, fields.shape[2])
+        near = field_cell(x, y, fields.shape)
         away, height = fields[level, near[0], near[1], TO_CONNECTOR], float(cloud[HEIGHT, i])
         if away > AT_CONNECTOR:
             cloud[CLIMB, i], cloud[TREAD, i] = noise[0, i], noise[1, i]

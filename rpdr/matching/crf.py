@@ -94,6 +94,7 @@ class Search:
         self._history: list[States] | None = [] if remember else None
 
     def advance(self, leg: Leg, fixes: Sequence[Fix] = ()) -> None:
+        leg = leg if len(self._terrain.elevations) > 1 else leg._replace(rise=math.nan)
         found = np.empty(4 * len(self.states) + _LAST_BEAM, dtype=STATE)
         slots = np.zeros(1 << (2 * len(found)).bit_length(), dtype=np.int32)
         found = found[: expand(self.states, found, slots, leg, self._lattice, self._terrain, self._costs, self._model)]
@@ -155,7 +156,7 @@ class Search:
 
 
 def _at_turns(nodes: States, turns: Integers, most: float) -> States:
-    """Each node with each bias. Neighbouring starts soon reach the same states, so of too many a sparser set will do."""
+    """Each node with each bias. Neighbouring starts soon reach the same states, so a sparser set may do."""
     stride = 1 + int(math.sqrt(len(nodes) * len(turns) / most))
     nodes = nodes[
         ((nodes["row"] - nodes["row"][0]) % stride == 0) & ((nodes["column"] - nodes["column"][0]) % stride == 0)

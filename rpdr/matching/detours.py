@@ -32,7 +32,7 @@ def keep_off_walls(rows: Floats, detours: Floats, terrain: Terrain) -> Path:
 
 
 def _lawful_path(choices: Floats, levels: Integers, ground: Ground) -> tuple[Integers, np.ndarray]:
-    """Viterbi over (steps, n, 2) `choices`, of which the first at each step is the one wanted. Also, which steps cut."""
+    """Viterbi over (steps, n, 2) `choices`, of which the first at each step is the one wanted. Also, the cuts."""
     costs, before = np.linalg.norm(choices - choices[:, :1], axis=-1), np.zeros(choices.shape[:2], dtype=np.int64)
     _accumulate(np.ascontiguousarray(choices), levels, ground, costs, before)
     chosen = [int(costs[-1].argmin())]

@@ -1,19 +1,31 @@
 """What compiled matchers ask of a `Terrain`. Each takes single arrays: handing on the whole tuple is ten times slower.
 
-Places are in cells from the terrain's corner. The rim of the tables is outside the building, and stands for all beyond.
+Places are from the terrain's corner: x and y in metres, u and v in cells. The rim of the tables is outside the
+building, and stands for all beyond.
 """
 
 import math
 
 import numpy as np
 
-from rpdr.arrays import compiled
+from rpdr.arrays import Floats, compiled
 from rpdr.floorplan.plan import Cell
-from rpdr.matching.terrain import KIND, STRAIGHT, Ground
+from rpdr.matching.model import Model
+from rpdr.matching.terrain import (
+    AXIS_COS,
+    AXIS_SIN,
+    AXIS_STRENGTH,
+    FIELD_SIZE,
+    KIND,
+    OPENNESS,
+    STRAIGHT,
+    Ground,
+)
 
 OUTSIDE, WALL, DOOR, UNLIKELY = int(Cell.OUTSIDE), int(Cell.WALL), int(Cell.DOOR), int(Cell.UNLIKELY)
 STAIRS = int(Cell.STAIRS)
 _BREAKING_IN = 0.3  # of a breach: whoever is outside will come in, and plans often lack the entrance
+_CORRIDOR = 0.3  # the `OPENNESS` of a corridor 2 m wide
 AT_CONNECTOR = 2.0  # m; farther from stairs and lifts, nobody changes level
 
 
@@ -21,6 +33,11 @@ AT_CONNECTOR = 2.0  # m; farther from stairs and lifts, nobody changes level
 def index(place: float, count: int) -> int:
     """The cell that holds `place`, of `count` in a row. Unsigned, which spares Numba's test for negative indices."""
     return np.uint32(min(max(place, 0.0), count - 1.0))  # type: ignore[return-value]
+
+
+@compiled
+def field_cell(x: float, y: float, shape: tuple[int, ...]) -> tuple[int, int]:
+    return index(y / FIELD_SIZE, shape[1]), index(x / FIELD_SIZE, shape[2])
 
 
 @compiled
@@ -53,9 +70,11 @@ def breaches(ground: Ground, level: int, u: float, v: float, du: float, dv: floa
 
 
 @compiled
-def alignment(axis_cos: float, axis_sin: float, east: float, north: float, width: float) -> float:
-    """1 for a unit direction parallel or square to the axes, 1/2 at `width` rad from that, less its mean all round."""
+def habit_cost(field: Floats, east: float, north: float, steadiness: float, model: Model) -> float:
+    """Per metre in a unit direction: people follow the walls, the more so the less they turn, and shun wide spaces."""
     cos2, sin2 = east * east - north * north, 2 * east * north
-    cos4 = (cos2 * cos2 - sin2 * sin2) * axis_cos + 2 * cos2 * sin2 * axis_sin
-    sharpness = 8 * width**2
-    return sharpness / (sharpness + 1 - cos4) - math.sqrt(sharpness / (sharpness + 2))
+    cos4 = (cos2 * cos2 - sin2 * sin2) * field[AXIS_COS] + 2 * cos2 * sin2 * field[AXIS_SIN]
+    sharpness = 8 * model.alignment_width**2
+    fit = sharpness / (sharpness + 1 - cos4) - math.sqrt(sharpness / (sharpness + 2))  # 0 on average all round
+    exposure = max(field[OPENNESS] - _CORRIDOR, 0.0)
+    return model.openness * exposure - steadiness * model.alignment * field[AXIS_STRENGTH] * fit

@@ -53,7 +53,8 @@ def by_plan(walk: MappedWalk, matcher: str) -> Placement:
         routes = _tried(walk, _search(walk, _SEARCHED_LEGS))
         path = _follow(walk, _start_of(walk, routes, int(routes.probability.argmax())))
 
-    rows, candidates = path.rows, ()
+    candidates: Candidates = ()
+    rows = path.rows
     rows[:, Column.HEIGHT] -= rows[0, Column.HEIGHT]
     warnings = [advice.wall_crossed([walk.moves[k].t for k in path.cuts])] if len(path.cuts) else []
     if routes is not None:

@@ -23,39 +23,41 @@ RADIUS_SHARE = 0.9  # of true positions that a radius holds
 
 
 class Model(NamedTuple):
-    bias: float = 0.10  # rad
+    bias: float = 0.12  # rad
     bias_span: float = 300.0  # m
-    wander: float = 0.10  # rad
+    wander: float = 0.07  # rad
     wander_span: float = 15.0  # m
-    gait: float = 0.5  # in units of the step's direction_sigma
+    tails: float = 0.07  # of those two: z standard deviations become z + tails·z³
+    gait: float = 0.35  # in units of the step's direction_sigma
     gait_span: float = 5.0  # m
     direction_noise: float = 0.5  # in units of the step's direction_sigma
-    scale: float = 0.10  # of the logarithm of the length
-    scale_span: float = 100.0  # m
+    scale: float = 0.08  # of the logarithm of the length
+    scale_span: float = 40.0  # m
+    scale_tails: float = 0.06
+    shrink: float = 0.02  # by which the logarithm of the length is too large on average, indoors
     length_noise: float = 1.0  # in units of the step's length_sigma
-    jitter: float = 0.08  # m per step, in any direction
-    tails: float = 0.1  # of the compass's errors: z standard deviations become z + tails·z³
-    scale_tails: float = 0.1  # the same, of the length scale
-    shrink: float = 0.0
-    exposed: float = 0.0
-    exposed_depth: float = 4.0
-    openness: float = 0.0
-    turning: float = 0.0
-    look: float = 2.5
-    veer: float = 1.0
-    alignment_width: float = 0.14
-    start: float = 0.4  # m by which a given start is off, per axis
+    jitter: float = 0.1  # m per step, in any direction
+    turn_jitter: float = 0.15  # m per step and rad of turning
+    start: float = 0.7  # m by which a given start is off, per axis
+
     breach: float = 12.0  # cost of crossing a wall, or of changing level away from stairs and lifts
     outside: float = 0.2  # cost per m beyond the building
-    unlikely: float = 0.6  # cost per m deep in a shop or a room with no door
+    unlikely: float = 0.5  # cost per m deep in a shop or a room with no door
     unlikely_depth: float = 1.5  # m into one at which that cost is reached
     brushing: float = 0.3  # cost per m along a wall
     brushing_depth: float = 0.6  # m from the wall at which that cost ends
-    alignment: float = 0.3  # reward per m for walking parallel or square to the walls nearby
+    openness: float = 0.25  # cost per m where all around is free: wide places hold more paths, but not more walkers
+    alignment: float = 0.4  # reward per m for walking parallel or square to the walls nearby
+    alignment_width: float = 0.14  # rad off that, at which the reward is halved
+    alignment_veer: float = 0.4  # rad of turning at which the reward is halved
+    turning: float = 0.6  # reward per rad for turning where the way ahead is blocked
+    turning_sight: float = 2.5  # m ahead
+    turning_floor: float = 0.15  # rad of turning that is only sway
+
     radius_gain: float = 1.1  # on the particles' spread
-    drift_gain: float = 1.7  # radius per RMS distance, with no plan
     live_gain: float = 1.1  # the same, with no hindsight
     radius_floor: float = 1.0  # m of error that the particles cannot know of, such as the plan's own
+    drift_gain: float = 1.7  # radius per RMS distance, with no plan
 
 
 MODEL = Model()

@@ -60,7 +60,8 @@ def _by_start(steps: Steps, setting: Setting) -> Placement:
     x, y = (walked + start).T
     rows = np.column_stack([x, y, zeros, steps.length, steps.direction, zeros + setting.levels[0], radius])
     if np.isnan(walked).any():
-        return Placement(start, rows, False, (advice.NO_HEADING,))
+        explained = any(warning.startswith("there is no heading") for warning in steps.warnings)
+        return Placement(start, rows, False, () if explained else (advice.NO_HEADING,))
     known = setting.heading.known
     return Placement(start, rows, known, () if known or not len(steps) else (advice.NO_NORTH,))
 

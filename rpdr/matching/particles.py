@@ -29,14 +29,13 @@ from rpdr.matching.propagation import (
     Cloud,
     X,
     Y,
-    favour,
-    reweigh,
+    judge,
     stride,
-    systematic_draw,
     walk,
 )
 from rpdr.matching.rescue import Rescue
 from rpdr.matching.terrain import Terrain, cells_at, ground_costs
+from rpdr.matching.weights import favour, reweigh, systematic_draw
 
 _NOISE_POOL = 1 << 18  # normal numbers, read from a random place at each step: far quicker than drawing them anew
 _RESAMPLE_BELOW = 0.5  # of the particles, as the effective sample size
@@ -78,14 +77,7 @@ class ParticleFilter:
     def advance(self, move: Move, fixes: list[Fix]) -> None:
         """Take one step, and the fixes since the one before."""
         self._resample()
-        cloud, terrain, count = self.cloud, self.terrain, len(self.weights)
-        offset = int(self._random.random() * (len(self._noise) - DRAWS * count))
-        noise, spent = self._noise[offset : offset + DRAWS * count].reshape(DRAWS, count), np.zeros(count, np.float32)
-        stride(cloud, noise, move, self.model, 0.0 if self._heading.held else NORTH_WALK)
-        if terrain.has_connectors or len(terrain.elevations) > 1:
-            climb(cloud, spent, noise[-2:], move, terrain, self.model)
-        walk(cloud, spent, noise[-3], move, self._veer(move), terrain, self._costs, self.model)
-        self._pay(spent)
+        self._pay(self._step(move))
         for fix in fixes[-_FIXES_PER_STEP:]:
             self._observe(fix, move)
         if self._rescue is not None and self._rescue.is_due(move, self.log_evidence):
@@ -95,6 +87,22 @@ class ParticleFilter:
     def draw(self, count: int) -> Integers:
         """Indices of particles drawn by weight."""
         return systematic_draw(self.weights, count, 0.5)
+
+    def _step(self, move: Move) -> Floats:
+        """Move the particles, and return what it cost each."""
+        cloud, terrain, model, count = self.cloud, self.terrain, self.model, len(self.weights)
+        offset = int(self._random.random() * (len(self._noise) - DRAWS * count))
+        noise, spent = self._noise[offset : offset + DRAWS * count].reshape(DRAWS, count), np.zeros(count, np.float32)
+        veer = self._veer(move)
+        jitter = math.hypot(model.jitter, model.turn_jitter * veer)
+        slip = math.hypot(jitter, model.length_noise * move.length_sigma)
+        sway = math.hypot(jitter, model.direction_noise * move.direction_sigma * move.length)
+        stride(cloud, noise, move, slip, 0.0 if self._heading.held else NORTH_WALK, model)
+        if terrain.has_connectors or len(terrain.elevations) > 1:
+            climb(cloud, spent, noise[-2:], move, terrain, model)
+        walk(cloud, spent, sway * noise[-3], terrain, model)
+        judge(cloud, spent, move.length, veer, terrain, self._costs, model)
+        return spent
 
     def _veer(self, move: Move) -> float:
         veer = 0.0 if math.isnan(self._course) else wrap_angle(move.direction - self._course)
@@ -114,7 +122,7 @@ class ParticleFilter:
             self.weights = self.weights.take(parents) / (count * chances.take(parents) + 1e-300)
 
     def _observe(self, fix: Fix, move: Move) -> None:
-        cloud = self.cloud
+        cloud: Floats = self.cloud
         to_go = (1 - move.share_done(fix.t)) * cloud[LENGTH]
         east, north = cloud[X] - to_go * cloud[EAST] - fix.x, cloud[Y] - to_go * cloud[NORTH] - fix.y
         misfit = (east**2 + north**2) / (_FIX_FREEDOM * fix.sigma**2)

@@ -8,20 +8,10 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from rpdr.arrays import Floats, Integers, compiled
-from rpdr.matching.lookups import UNLIKELY, WALL, alignment, breaches, index, may_breach
+from rpdr.arrays import Floats, compiled
+from rpdr.matching.lookups import UNLIKELY, WALL, breaches, field_cell, habit_cost, index, may_breach
 from rpdr.matching.model import Model, Move
-from rpdr.matching.terrain import (
-    AXIS_COS,
-    AXIS_SIN,
-    AXIS_STRENGTH,
-    CLEARANCE,
-    DEPTH,
-    FIELD_SIZE,
-    KIND,
-    OPENNESS,
-    Terrain,
-)
+from rpdr.matching.terrain import CLEARANCE, DEPTH, KIND, Terrain
 
 Cloud = NDArray[np.float32]
 X, Y, LEVEL, HEIGHT = range(4)  # m; an index; m above that level's floor
@@ -38,8 +28,11 @@ _BREACH_FADING = 0.98  # per step
 
 
 @compiled
-def stride(cloud: Cloud, noise: Cloud, move: Move, model: Model, north_walk: float) -> None:
-    """Let each particle's errors drift, and give it the length and the direction that they make of `move`."""
+def stride(cloud: Cloud, noise: Cloud, move: Move, slip: float, north_walk: float, model: Model) -> None:
+    """Let each particle's errors drift, and give it the length and the direction that they make of `move`.
+
+    slip: m of white noise on the length. north_walk: rad per √m by which `TURN` drifts.
+    """
     _fade(cloud[BIAS], noise[0], move.length / model.bias_span)
     _fade(cloud[WANDER], noise[1], move.length / model.wander_span)
     _fade(cloud[GAIT], noise[2], move.length / model.gait_span)
@@ -47,7 +40,6 @@ def stride(cloud: Cloud, noise: Cloud, move: Move, model: Model, north_walk: flo
     turn, bias, wander, gait, scale = cloud[TURN], cloud[BIAS], cloud[WANDER], cloud[GAIT], cloud[SCALE]
     length, east, north, walk, along = cloud[LENGTH], cloud[EAST], cloud[NORTH], noise[4], noise[5]
     drift, misread = north_walk * math.sqrt(move.length), model.gait * move.direction_sigma
-    slip = math.sqrt((model.length_noise * move.length_sigma) ** 2 + model.jitter**2)
     for i in range(len(turn)):
         turn[i] += drift * walk[i]
     for i in range(len(turn)):
@@ -56,103 +48,52 @@ def stride(cloud: Cloud, noise: Cloud, move: Move, model: Model, north_walk: flo
     for i in range(len(turn)):
         east[i], north[i] = _cos_sin(east[i])
     for i in range(len(turn)):
-        stretch = model.scale * _heavy(scale[i], model.scale_tails) + model.shrink
+        stretch = model.scale * _heavy(scale[i], model.scale_tails) - model.shrink
         length[i] = move.length * (1 + stretch + stretch * stretch / 2) + slip * along[i]
 
 
 @compiled
-def walk(
-    cloud: Cloud,
-    spent: Floats,
-    sideways: Floats,
-    move: Move,
-    veer: float,
-    terrain: Terrain,
-    costs: Floats,
-    model: Model,
-) -> None:
-    """Move each particle by its step, and add to `spent` what that costs. veer: rad by which the walker is turning."""
-    ground, fields, per_cell = terrain.ground, terrain.fields, 1 / terrain.size
-    rows, columns, per_field = ground.shape[1], ground.shape[2], terrain.size / FIELD_SIZE
-    sway = math.sqrt((model.direction_noise * move.direction_sigma * move.length) ** 2 + model.jitter**2)
-    turning = model.turning * max(abs(veer) - 0.15, 0.0)
-    ahead, aside = model.look * per_cell * math.cos(veer), model.look * per_cell * math.sin(veer)
-    aligned = model.alignment / (1 + (veer / model.veer) ** 2)
+def walk(cloud: Cloud, spent: Floats, sideways: Floats, terrain: Terrain, model: Model) -> None:
+    """Move each particle by its step and `sideways` metres, and add to `spent` the cost of the walls in its way."""
+    ground, per_cell = terrain.ground, 1 / terrain.size
+    rows, columns = ground.shape[1], ground.shape[2]
     for i in range(len(spent)):
-        level, east, north = np.uint32(cloud[LEVEL, i]), cloud[EAST, i], cloud[NORTH, i]
-        dx = cloud[LENGTH, i] * east - sway * sideways[i] * north
-        dy = cloud[LENGTH, i] * north + sway * sideways[i] * east
-        u0, v0 = (cloud[X, i] - terrain.west) * per_cell, (cloud[Y, i] - terrain.south) * per_cell
-        cloud[X, i] += dx
-        cloud[Y, i] += dy
-        u, v = (cloud[X, i] - terrain.west) * per_cell, (cloud[Y, i] - terrain.south) * per_cell
-        row, column = index(v, rows), index(u, columns)
+        level, u, v = (
+            int(cloud[LEVEL, i]),
+            (cloud[X, i] - terrain.west) * per_cell,
+            (cloud[Y, i] - terrain.south) * per_cell,
+        )
+        cloud[X, i] += cloud[LENGTH, i] * cloud[EAST, i] - sideways[i] * cloud[NORTH, i]
+        cloud[Y, i] += cloud[LENGTH, i] * cloud[NORTH, i] + sideways[i] * cloud[EAST, i]
         cloud[BREACHES, i] *= _BREACH_FADING
-        behind = ground[level, index(v0, rows), index(u0, columns), CLEARANCE]
-        if may_breach(math.sqrt(dx * dx + dy * dy) * per_cell, behind, ground[level, row, column, CLEARANCE]):
-            breach = breaches(ground, int(level), u0, v0, u - u0, v - v0)
+        du, dv = (cloud[X, i] - terrain.west) * per_cell - u, (cloud[Y, i] - terrain.south) * per_cell - v
+        behind = ground[level, index(v, rows), index(u, columns), CLEARANCE]
+        ahead = ground[level, index(v + dv, rows), index(u + du, columns), CLEARANCE]
+        if may_breach(math.sqrt(du * du + dv * dv), behind, ahead):
+            breach = breaches(ground, level, u, v, du, dv)
             cloud[BREACHES, i] += breach > 0
             spent[i] += model.breach * breach
-        cost = costs[ground[level, row, column, KIND], ground[level, row, column, DEPTH]]
-        if turning > 0:
-            kind = ground[
-                level,
-                index(v + ahead * north - aside * east, rows),
-                index(u + ahead * east + aside * north, columns),
-                KIND,
-            ]
-            spent[i] -= turning * (kind <= WALL or kind == UNLIKELY)
-        row, column = index(v * per_field, fields.shape[1]), index(u * per_field, fields.shape[2])
-        axis_cos, axis_sin = fields[level, row, column, AXIS_COS], fields[level, row, column, AXIS_SIN]
-        fit = fields[level, row, column, AXIS_STRENGTH] * alignment(
-            axis_cos, axis_sin, east, north, model.alignment_width
-        )
-        spent[i] += move.length * (
-            cost - aligned * fit + model.openness * max(fields[level, row, column, OPENNESS] - 0.3, 0.0)
-        )
 
 
 @compiled
-def reweigh(weights: Floats, likelihood: Floats, breached: Floats) -> tuple[float, float]:
-    """Multiply `weights` by `likelihood` and normalise them. Returns their sum before that, and the mean of `breached`."""
-    total = mean = 0.0
-    for i in range(len(weights)):
-        weights[i] *= likelihood[i]
-        total += weights[i]
-        mean += weights[i] * breached[i]
-    for i in range(len(weights)):
-        weights[i] /= total
-    return total, mean / total
-
-
-@compiled
-def favour(weights: Floats, breached: Floats, above: float, share: float, chances: Floats) -> float:
-    """Fill `chances` with the weights, raised so that those `breached` `above` a limit have `share` at least.
-
-    Returns the effective sample size of the chances.
-    """
-    held = squares = 0.0
-    for i in range(len(weights)):
-        held += weights[i] * (breached[i] > above)
-    rogue, lawful = (share / held, (1 - share) / (1 - held)) if 1e-30 < held < share else (1.0, 1.0)
-    for i in range(len(weights)):
-        chances[i] = weights[i] * (rogue if breached[i] > above else lawful)
-        squares += chances[i] * chances[i]
-    return 1 / squares
-
-
-@compiled
-def systematic_draw(weights: Floats, count: int, offset: float) -> Integers:
-    """Indices in proportion to weights that sum to 1, by one random `offset` in [0, 1) (Kitagawa 1996)."""
-    chosen = np.zeros(count + 1, dtype=np.int32)
-    reached = 0.0
-    for i in range(len(weights) - 1):  # mark where each index takes over; the loops have no branch to mispredict
-        reached += weights[i] * count
-        chosen[index(reached + offset, count + 1)] = i + 1
-    latest = 0
-    for k in range(count):
-        chosen[k] = latest = max(latest, chosen[k])
-    return chosen[:count]
+def judge(
+    cloud: Cloud, spent: Floats, metres: float, veer: float, terrain: Terrain, costs: Floats, model: Model
+) -> None:
+    """Add to `spent` how unusual each particle's step was at its place. veer: rad by which the walker is turning."""
+    ground, fields, per_cell = terrain.ground, terrain.fields, 1 / terrain.size
+    rows, columns = ground.shape[1], ground.shape[2]
+    steadiness, turning = 1 / (1 + (veer / model.alignment_veer) ** 2), abs(veer) - model.turning_floor
+    ahead, aside = model.turning_sight * math.cos(veer), model.turning_sight * math.sin(veer)
+    for i in range(len(spent)):
+        level, x, y = int(cloud[LEVEL, i]), cloud[X, i] - terrain.west, cloud[Y, i] - terrain.south
+        east, north, (row, column) = cloud[EAST, i], cloud[NORTH, i], field_cell(x, y, fields.shape)
+        cell = ground[level, index(y * per_cell, rows), index(x * per_cell, columns)]
+        habit = habit_cost(fields[level, row, column], east, north, steadiness, model)
+        spent[i] += metres * (costs[cell[KIND], cell[DEPTH]] + habit)
+        if turning > 0:  # people turn because of what lay ahead on their old course
+            x, y = x + ahead * east + aside * north, y + ahead * north - aside * east
+            kind = ground[level, index(y * per_cell, rows), index(x * per_cell, columns), KIND]
+            spent[i] -= model.turning * turning * (kind != cell[KIND] and (kind <= WALL or kind == UNLIKELY))
 
 
 @compiled

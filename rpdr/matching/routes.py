@@ -26,7 +26,8 @@ class Routes(NamedTuple):
 
 def by_start(routes: Routes, most: int) -> Flags:
     """(groups, routes): the routes that start alike in place, level and bearing, the likeliest route's group first."""
-    left, groups = np.ones(len(routes.probability), dtype=bool), []
+    left = np.ones(len(routes.probability), dtype=bool)
+    groups: list[Flags] = []
     while left.any() and len(groups) < most:
         i = (routes.probability * left + left).argmax()
         near = np.hypot(*(routes.points[:, 0] - routes.points[i, 0]).T) < APART

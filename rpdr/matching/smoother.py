@@ -69,7 +69,7 @@ def summarise(samples: Cloud, elevations: Floats) -> Floats:
 
 @compiled
 def _centres(samples: Cloud, elevations: Floats, rows: Floats, distances: Floats) -> None:
-    """Per step: the commonest level, the median place on it and each particle's distance from that, and the mean step."""
+    """Per step: the commonest level, the median place on it, each particle's distance from that, and the mean step."""
     count = samples.shape[2]
     for k in range(len(samples)):
         poses, row = samples[k], rows[k]
@@ -97,7 +97,7 @@ def _commonest(levels: Floats, count: int) -> int:
 
 @compiled
 def _median(xs: Floats, ys: Floats, levels: Floats, level: int, distances: Floats) -> tuple[float, float]:
-    """The point nearest on average to those on `level` (Weiszfeld 1937). Unlike the mean, it keeps to the larger group."""
+    """The point nearest on average to those on `level` (Weiszfeld 1937). It keeps to the larger of two groups."""
     x = y = 0.0
     for attempt in range(_MEDIAN_ROUNDS):
         sum_x = sum_y = total = 0.0

@@ -59,7 +59,7 @@ def ground_costs(terrain: Terrain, model: Model) -> Floats:
     """[kind, depth] cost per metre walked."""
     metres = (np.arange(_FARTHEST + 1) / STRAIGHT + 0.5) * terrain.size
     brushing = model.brushing * np.clip(1 - metres / model.brushing_depth, 0, 1)
-    costs = np.tile(brushing + model.exposed * np.clip(metres / model.exposed_depth, 0, 1), (len(Cell), 1))
+    costs = np.tile(brushing, (len(Cell), 1))
     costs[Cell.UNLIKELY] = model.brushing + model.unlikely * np.clip(metres / model.unlikely_depth, 0, 1)
     costs[Cell.OUTSIDE], costs[Cell.WALL] = model.outside, _IN_WALL
     return costs
@@ -134,7 +134,7 @@ def _fields(level: Level) -> NDArray[np.float32]:
 
 
 def _wall_votes(level: Level, shape: tuple[int, ...]) -> tuple[np.ndarray, Floats]:
-    """Per field cell, the sum of length·exp(4i·direction) over the walls and shop fronts in it, and of their lengths."""
+    """Per field cell, the sum of length·exp(4i·direction) over its walls and shop fronts, and of their lengths."""
     areas = [level.walkable, *(space.geometry for space in level.spaces if space.kind == Cell.UNLIKELY)]
     rings = shapely.get_rings(shapely.get_parts(shapely.get_parts(areas)))
     corners, ring = shapely.get_coordinates(shapely.segmentize(rings, FIELD_SIZE), return_index=True)

@@ -2,7 +2,7 @@
 
 The graph's nodes are a square lattice over each level, and an edge joins two nodes in sight of one another. A state
 is a node and a heading bias. As in MapCraft (Xiao et al. 2014), an edge's features are its agreement with the measured
-length and direction, and the bias's change. What rounding to a node leaves over is carried on, so that it adds no drift.
+length and direction, and the bias's change. What rounding to a node leaves over is carried on, so it adds no drift.
 """
 
 import math
@@ -12,19 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rpdr.arrays import Floats, Integers, compiled
-from rpdr.matching.lookups import AT_CONNECTOR, STAIRS, alignment, breaches, index, may_breach
+from rpdr.matching.lookups import AT_CONNECTOR, STAIRS, breaches, field_cell, habit_cost, index, may_breach
 from rpdr.matching.model import Model
-from rpdr.matching.terrain import (
-    AXIS_COS,
-    AXIS_SIN,
-    AXIS_STRENGTH,
-    CLEARANCE,
-    DEPTH,
-    FIELD_SIZE,
-    KIND,
-    TO_CONNECTOR,
-    Terrain,
-)
+from rpdr.matching.terrain import CLEARANCE, DEPTH, KIND, TO_CONNECTOR, Terrain
 
 STATE = np.dtype(
     [
@@ -92,46 +82,32 @@ def expand(
     for parent in range(len(states)):
         state = states[parent]
         u, v = (state.column + 0.5) * cells, (state.row + 0.5) * cells
-        here = index(v, ground.shape[1]), index(u, ground.shape[2])
-        near = (
-            index(v * terrain.size / FIELD_SIZE, fields.shape[1]),
-            index(u * terrain.size / FIELD_SIZE, fields.shape[2]),
-        )
+        near = field_cell(u * terrain.size, v * terrain.size, fields.shape)
         way = leg.displacement * lattice.rotations[state.turn] / metres
         for level in range(len(elevations)):
-            field = fields[level, near[0], near[1]]
+            field, storey = fields[level, near[0], near[1]], elevations[level] - elevations[state.level]
             away = max(field[TO_CONNECTOR], fields[state.level, near[0], near[1], TO_CONNECTOR])
-            height = state.height + leg.rise if len(elevations) > 1 else np.nan
-            base, height = _level_cost(
-                height, elevations[level] - elevations[state.level], away, terrain.surveyed, model.breach
-            )
-            fit = field[AXIS_STRENGTH] * alignment(
-                field[AXIS_COS], field[AXIS_SIN], way.real, way.imag, model.alignment_width
-            )
-            base += state.cost + lattice.turn_costs[state.turn] - model.alignment * fit * metres
+            base, height = _level_cost(state.height + leg.rise, storey, away, terrain.surveyed, model.breach)
+            base += state.cost + lattice.turn_costs[state.turn]
+            base += metres * habit_cost(field, way.real, way.imag, 1.0, model)
             if base >= limit:
                 continue
-            on_stairs = ground[level, here[0], here[1], KIND] == STAIRS
-            aim = complex(state.spare_x, state.spare_y) + way * metres * (_ON_STAIRS if on_stairs else 1.0)
+            here = ground[level, index(v, ground.shape[1]), index(u, ground.shape[2])]
+            aim = complex(state.spare_x, state.spare_y) + way * metres * (_ON_STAIRS if here[KIND] == STAIRS else 1.0)
             east, north = math.floor(aim.real / spacing + 0.5), math.floor(aim.imag / spacing + 0.5)
             for slip_x, slip_y, swerve in _WAYS_ON:
-                slip = complex(slip_x, slip_y) * way.conjugate() * spacing
-                cost = base + ((slip.real / leg.along_sigma) ** 2 + (slip.imag / leg.across_sigma) ** 2) / 2
                 row = min(max(state.row + north + slip_y, 0), lattice.rows - 1)
                 column = min(max(state.column + east + slip_x, 0), lattice.columns - 1)
                 du, dv, turn = (column - state.column) * cells, (row - state.row) * cells, (state.turn + swerve) % turns
                 there = ground[level, index(v + dv, ground.shape[1]), index(u + du, ground.shape[2])]
-                cost += _BIAS_CHANGE * abs(swerve) + metres * costs[there[KIND], there[DEPTH]]
-                if cost >= limit:
-                    continue
+                cost = base + _edge_cost(complex(slip_x, slip_y) * spacing, swerve, way, leg)
+                cost += metres * costs[there[KIND], there[DEPTH]]
                 key = ((level * lattice.rows + row) * lattice.columns + column) * turns + turn
-                slot = _slot(slots, found, key)
+                slot = _slot(slots, found, key) if cost < limit else 0
                 to_beat = min(limit, found[slots[slot] - 1].cost) if slots[slot] else limit
-                if cost >= to_beat or (count == len(found) and not slots[slot]):
-                    continue
-                if may_breach(math.sqrt(du * du + dv * dv), ground[level, here[0], here[1], CLEARANCE], there[CLEARANCE]):
+                if cost < to_beat and may_breach(math.sqrt(du * du + dv * dv), here[CLEARANCE], there[CLEARANCE]):
                     cost += model.breach * breaches(ground, level, u, v, du, dv)
-                if cost >= to_beat:
+                if cost >= to_beat or (count == len(found) and not slots[slot]):
                     continue
                 if not slots[slot]:
                     slots[slot] = count = count + 1
@@ -141,6 +117,13 @@ def expand(
                 new.height, new.cost, new.parent = height, cost, parent
                 limit = min(limit, cost + MARGIN)
     return count
+
+
+@compiled
+def _edge_cost(slip: complex, swerve: int, way: complex, leg: Leg) -> float:
+    """The features for length, direction and bias. slip: m from where the leg was measured to lead, along `way`."""
+    error = slip * way.conjugate()
+    return ((error.real / leg.along_sigma) ** 2 + (error.imag / leg.across_sigma) ** 2) / 2 + _BIAS_CHANGE * abs(swerve)
 
 
 @compiled

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 import shapely
@@ -56,7 +57,7 @@ def walk(route, bias=0.0, scale=1.0, reference="magnetic", barometer=False, weat
     """Steps along x, y[, z] corners: 0.7 m on the level, 0.3 m on stairs, and a wait in a lift. weather: m/s."""
     corners = np.array([(*corner, 0)[:3] for corner in route], dtype=float)
     times, points, moved = [0.0], [corners[0]], [False]
-    for a, b in zip(corners[:-1], corners[1:], strict=True):
+    for a, b in pairwise(corners):
         run = np.hypot(*(b - a)[:2])
         count = max(1, round(run / (0.7 if a[2] == b[2] else 0.3)))
         times += list(times[-1] + (PACE if run else 15.0) * np.arange(1, count + 1))

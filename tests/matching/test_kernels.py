@@ -10,11 +10,12 @@ from scipy.ndimage import distance_transform_edt
 from rpdr.floorplan.plan import Cell
 from rpdr.matching.crf import Whereabouts
 from rpdr.matching.drift import Drift
-from rpdr.matching.lookups import alignment, breaches, may_breach
+from rpdr.matching.lookups import breaches, habit_cost, may_breach
 from rpdr.matching.model import MODEL, Heading, moves_of
 from rpdr.matching.particles import ParticleFilter
-from rpdr.matching.propagation import EAST, NORTH, X, Y, systematic_draw
+from rpdr.matching.propagation import EAST, NORTH, X, Y
 from rpdr.matching.terrain import CLEARANCE, KIND, terrain_of
+from rpdr.matching.weights import systematic_draw
 from tests.matching.scenes import HOOK, hook, plan_of, walk
 
 
@@ -48,14 +49,13 @@ def test_systematic_resampling_gives_each_its_share_to_within_one(odds, count, o
 
 def test_alignment_favours_the_axes_and_is_neutral_on_average():
     angles = np.linspace(0, 2 * np.pi, 720, endpoint=False)
-    fit = np.array(
-        [alignment(np.cos(4 * angles[40]), np.sin(4 * angles[40]), np.cos(a), np.sin(a), 0.15) for a in angles]
-    )
+    field = np.array([np.cos(4 * angles[40]), np.sin(4 * angles[40]), 1, 0, 0], dtype=np.float32)
+    fit = -np.array([habit_cost(field, np.cos(a), np.sin(a), 1.0, MODEL) for a in angles])
     assert fit[40::180] == pytest.approx(fit.max()) and fit.mean() == pytest.approx(0, abs=1e-6)
 
 
 def test_in_the_open_the_particles_spread_as_the_closed_form_says():
-    model = MODEL._replace(tails=0.0, scale_tails=0.0, alignment=0.0)
+    model = MODEL._replace(tails=0.0, scale_tails=0.0, shrink=0.0, turn_jitter=0.0, alignment=0.0, openness=0.0)
     terrain, steps = terrain_of(plan_of(("corridor", shapely.box(-40, -40, 90, 70)))), walk(HOOK).steps
     walkers = ParticleFilter(terrain, Whereabouts.at(0, 0, 0, model.start), Heading(0, True), 4000, 0, model)
     for move in moves_of(steps, None, 0.0):

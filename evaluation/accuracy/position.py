@@ -1,0 +1,139 @@
+"""Position error and the honesty of the radius: with and without a plan, with no start, over levels, and with GPS."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from evaluation.accuracy.page import IMAGES, held_out_track, table
+from evaluation.corpus import Case, cases
+from evaluation.figures import path_at
+from evaluation.fitting.matching import FIXES_EVERY, FIXES_FOR, office_plan, outage_fixes
+from rpdr.arrays import Floats
+from rpdr.geo import to_metres
+from rpdr.metrics import levels_at
+from rpdr.trajectory import Track
+
+SAMPLED = 5  # every fifth mall walk is tracked in every way
+SEEDS = 10
+HEADER = ["Mean (m)", "Median (m)", "90th percentile (m)", "Within `radius` (%)"]
+METHODS = {"auto": "auto", "rpdr": "rpdr", "autocorrelation": "autocorrelation, parallel heading"}
+
+
+def _misses(track: Track, t: Floats, lon: Floats, lat: Floats) -> Floats:
+    """(n, 2): the error and the radius at each true position."""
+    origin = track.origin or (lon[0], lat[0])
+    errors = abs(path_at(t, track, origin) - to_metres(lon, lat, origin) @ [1, 1j])
+    return np.column_stack([errors, np.interp(t, track.t, track.radius) if len(track) else np.zeros(len(t))])
+
+
+@cache
+def _indoors(name: str, number: int, mapped: bool, method: str, matcher: str) -> Floats:
+    case = cases(name)[number]
+    truth = case.table("truth.csv")
+    plan, start = case.floorplan() if mapped else None, (truth["lon"][0], truth["lat"][0])
+    track = held_out_track(case, floorplan=plan, start=start, method=method, matcher=matcher)
+    return _misses(track, truth["t"], truth["lon"], truth["lat"])[1:]
+
+
+def _pooled(name: str, mapped: bool, every: int = 1, method: str = "auto", matcher: str = "particles") -> Floats:
+    return np.vstack([_indoors(name, i, mapped, method, matcher) for i in range(0, len(cases(name)), every)])
+
+
+def _outage(case: Case) -> Floats:
+    given, hidden = outage_fixes(case)
+    return _misses(held_out_track(case, fixes=given), hidden.t, hidden.lon, hidden.lat)
+
+
+def _row(label: str, misses: Floats) -> list[Any]:
+    errors, radii = misses.T
+    return [label, errors.mean(), *np.percentile(errors, [50, 90]), round(100 * (errors <= radii).mean())]
+
+
+def _office(name: str, with_start: bool = True, **options: Any) -> tuple[float, int]:
+    """The RMS error after the first step, and the number of waypoints on a wrong level."""
+    case = next(case for case in cases("office") if case.name == name)
+    truth, levels = case.table("truth.csv"), [int(level) for level in case.labels["levels"].split()]
+    known = {"start": (truth["x"][0], truth["y"][0]), "level": levels[0]} if with_start else {}
+    track = held_out_track(case, floorplan=office_plan(*levels), **known, **options)
+    errors = _misses(track, truth["t"], truth["lon"], truth["lat"])[2:, 0]
+    return float(np.sqrt(np.mean(errors**2))), int(
+        (levels_at(truth["t"], track.t, track.level) != truth["level"]).sum()
+    )
+
+
+def _office_row(label: str, name: str, seeds: int = 1, **options: Any) -> list[Any]:
+    rms, wrong = np.array([_office(name, seed=seed, **options) for seed in range(seeds)]).T
+    return [label, rms[0], f"{rms.min():.2f} to {rms.max():.2f}" if seeds > 1 else "", int(wrong.max())]
+
+
+def _plot() -> None:
+    figure = Figure(figsize=(9, 3.8), layout="constrained")
+    malls, museum = figure.subplots(1, 2, sharey=True)
+    for i, (method, label) in enumerate(METHODS.items()):
+        malls.ecdf(_pooled("mall", True, SAMPLED, method=method)[:, 0], color=f"C{i}", label=f"{label}, on the plan")
+        malls.ecdf(
+            _pooled("mall", False, SAMPLED, method=method)[:, 0], color=f"C{i}", linestyle="--", label="with no plan"
+        )
+        museum.ecdf(_pooled("museum", False, method=method)[:, 0], color=f"C{i}", linestyle="--")
+    for axes, title, most in ((malls, "Malls", 16), (museum, "Museum", 24)):
+        axes.set(title=title, xlabel="Error at a waypoint (m)", xlim=(0, most))
+        axes.grid(alpha=0.3)
+    malls.set_ylabel("Share of waypoints")
+    figure.legend(loc="outside upper center", ncols=3, frameon=False, fontsize=9)
+    IMAGES.mkdir(parents=True, exist_ok=True)
+    figure.savefig(IMAGES / "position.png", dpi=100)
+
+
+def section() -> str:
+    outdoors = [case for case in cases("outdoor") if case.labels["motion"] != "cycling"]
+    _plot()
+    overall = [
+        _row(f"Malls, on the plan ({len(cases('mall'))} walks)", _pooled("mall", True)),
+        _row("Malls, no plan", _pooled("mall", False)),
+        _row(f"Museum, no plan ({len(cases('museum'))} walks)", _pooled("museum", False)),
+        _row(f"Outdoors, in GPS outages ({len(outdoors)} walks)", np.vstack([_outage(case) for case in outdoors])),
+    ]
+    compared = [
+        *(
+            _row(
+                f"`{method}`, {'on the plan' if mapped else 'no plan'}", _pooled("mall", mapped, SAMPLED, method=method)
+            )
+            for method in METHODS
+            for mapped in (True, False)
+        ),
+        _row('`auto`, on the plan, `matcher="crf"`', _pooled("mall", True, SAMPLED, matcher="crf")),
+    ]
+    office = [
+        _office_row("One level, given the start", "eight", SEEDS),
+        _office_row("One level, no start", "eight", SEEDS, with_start=False),
+        _office_row('One level, no start, `matcher="crf"`', "eight", with_start=False, matcher="crf"),
+        _office_row("One level, given the start, `rpdr`", "eight", method="rpdr"),
+        _office_row("One level, given the start, `autocorrelation`", "eight", method="autocorrelation"),
+        _office_row("Stairs and a lift, given the start", "zero2four", SEEDS),
+    ]
+    return f"""## Position
+
+Errors at surveyed waypoints, given the start but no heading, with `method="auto"` and motion models that never saw the
+floor or the walker. In the outages the tracker gets no start, and {FIXES_FOR:g} s of fixes in every {FIXES_EVERY:g} s.
+It is scored against the rest, which are themselves a few metres off.
+An honest `radius` holds 90% of the true positions.
+
+{table(["Walks", *HEADER], overall, 2)}
+
+The matcher's own constants were fitted on these mall, outdoor and office walks. `evaluation/fitting/matching.py` also
+scores each fold of floors or people with constants refined without it.
+
+One mall walk in {SAMPLED}, by each method. `autocorrelation` takes the phone's own axis for the heading, which suits
+these walks, since the phone is held out in front.
+
+{table(["Method", *HEADER], compared, 2)}
+
+![The distribution of position error for three methods, with and without the plan](images/position.png)
+
+The two office walks, in a building whose steel leaves the compass of little use. Xiao et al. (2014) report 0.98 m RMS
+in their own office.
+
+{table(["Office walk", "RMS (m)", f"Seeds 0 to {SEEDS - 1}", "Waypoints on a wrong level"], office, 2)}
+"""

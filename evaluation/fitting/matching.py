@@ -1,0 +1,189 @@
+"""Refines the constants of rpdr/matching: python -m evaluation.fitting.matching plan|gps|radii [SAMPLES]
+
+`plan` and `gps` score random models around the present one, fit a quadratic to the scores, and print its minimum: copy
+that into the source, and repeat until it stays put. Each fold is also scored with the minimum for the other folds.
+All steps come from motion models that never saw the walker. The office has no other folds: it is fitted on.
+"""
+
+import sys
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+import rpdr
+from evaluation.accuracy.page import held_out_engine
+from evaluation.corpus import FOLDS, Case, cases, corpus_root
+from evaluation.figures import GOOD_FIX
+from rpdr.arrays import Floats, Points
+from rpdr.geo import to_metres
+from rpdr.matching import LiveLocator, Prior, locate
+from rpdr.matching.crf import Whereabouts
+from rpdr.matching.fixes import local_fixes, screen_fixes
+from rpdr.matching.gps import ANYWHERE, GPS_MODEL, GpsFilter, GpsModel
+from rpdr.matching.height import heights
+from rpdr.matching.model import MODEL, RADIUS_SHARE, Model, Move, moves_of
+from rpdr.matching.particles import ParticleFilter
+from rpdr.matching.setting import Setting, bearings_for, setting_of
+from rpdr.matching.smoother import smooth
+from rpdr.matching.terrain import terrain_of
+from rpdr.metrics import positions_at
+from rpdr.pipeline import dead_reckon
+from rpdr.recording import Fixes, Recording
+from rpdr.trajectory import Steps
+
+SPREAD = 0.35  # of the logarithm of each constant, among the samples
+RIDGE = 3.0  # on the quadratic's coefficients, in samples
+CURVATURE = 0.004  # m per SPREAD² that every constant is taken to have at least, so that none runs away
+WORST = 8.0  # m at which an error is clipped, so that a few lost walks do not decide
+PARTICLES = {"mall": 2000, "office": 8000}
+OFFICE_WEIGHTS = {"eight": 0.3, "zero2four": 0.08}  # of each RMS error, beside the malls' mean
+NOT_FITTED = ("breach", "outside", "radius_gain", "live_gain", "radius_floor", "drift_gain")
+OFFICE_LEVELS = {0: ("EG", 0.0), 1: ("1OG", 6.3), 4: ("4OG", 18.3)}  # name and elevation
+FIXES_EVERY, FIXES_FOR = 150.0, 30.0  # s
+
+
+@dataclass(frozen=True, eq=False)
+class Walk:
+    case: Case
+    steps: Steps
+    recording: Recording
+    prior: Prior
+    t: Floats  # s, of the truth
+    lonlat: Points
+
+    def errors(self, points: Points, origin: tuple[float, float] | None) -> Floats:
+        """points: after each step, in metres from `origin`."""
+        assert origin is not None
+        true = to_metres(*self.lonlat.T, origin)
+        return np.hypot(*(positions_at(self.t, self.steps.t, points - true[0]) - true + true[0]).T)[1:]
+
+
+@cache
+def office_plan(*levels: int) -> rpdr.Floorplan:
+    files = {level: corpus_root() / f"office/plans/Plan{OFFICE_LEVELS[level][0]}.geojson" for level in levels}
+    return rpdr.load_floorplan(files, elevations={level: OFFICE_LEVELS[level][1] for level in levels})
+
+
+def outage_fixes(case: Case) -> tuple[Fixes, Fixes]:
+    """The fixes that are given, and those withheld between them."""
+    gps = case.table("gps.csv")
+    columns = np.array([gps[name][gps["accuracy"] <= GOOD_FIX] for name in ("t", "lon", "lat", "accuracy")])
+    given = (columns[0] - columns[0, 0]) % FIXES_EVERY < FIXES_FOR
+    return Fixes(*columns[:, given]), Fixes(*columns[:, ~given & (columns[0] < columns[0, given][-1])])
+
+
+def walk_of(case: Case) -> Walk:
+    recording = case.recording()
+    steps = dead_reckon(recording, engine=held_out_engine(case))
+    if case.set == "outdoor":
+        given, hidden = outage_fixes(case)
+        return Walk(case, steps, recording, Prior(fixes=given), hidden.t, np.column_stack([hidden.lon, hidden.lat]))
+    truth = case.table("truth.csv")
+    prior = Prior(case.floorplan() if case.set == "mall" else None, (truth["lon"][0], truth["lat"][0]))
+    if case.set == "office":
+        levels = [int(level) for level in case.labels["levels"].split()]
+        prior = Prior(office_plan(*levels), (truth["x"][0], truth["y"][0]), level=levels[0])
+    return Walk(case, steps, recording, prior, truth["t"], np.column_stack([truth["lon"], truth["lat"]]))
+
+
+@cache
+def walks(name: str) -> list[Walk]:
+    return [walk_of(case) for case in cases(name) if case.labels.get("motion") != "cycling"]
+
+
+@cache
+def prepared(walk: Walk) -> tuple[Setting, list[Move]]:
+    setting, recording = setting_of(walk.prior, walk.steps.reference), walk.recording
+    if walk.prior.fixes is not None:
+        setting = replace(setting, place=(walk.prior.fixes.lon[0], walk.prior.fixes.lat[0]))
+    height = None if recording.pressure is None else heights(recording.t, recording.pressure, walk.steps.t)
+    rise = None if height is None else np.diff(height, prepend=0.0)
+    return setting, moves_of(bearings_for(walk.prior, setting, None).turned(walk.steps), rise, recording.t[0])
+
+
+def plan_errors(walk: Walk, model: Model, seed: int) -> Floats:
+    setting, moves = prepared(walk)
+    assert setting.plan is not None and setting.start is not None
+    where, count = Whereabouts.at(*setting.start, setting.levels[0], model.start), PARTICLES[walk.case.set]
+    walkers = ParticleFilter(terrain_of(setting.plan), where, setting.heading, count, seed, model, recover=False)
+    return walk.errors(smooth(walkers, moves, [[]] * len(moves)).rows[1:, :2], setting.place)
+
+
+def plan_scores(model: Model, seed: int) -> Floats:
+    """Per fold, what it adds to the objective; the office last."""
+    errors = [np.minimum(plan_errors(walk, model, seed), WORST) for walk in walks("mall")]
+    office = [
+        OFFICE_WEIGHTS[walk.case.name] * min(np.sqrt(np.mean(plan_errors(walk, model, seed)[1:] ** 2)), WORST / 2)
+        for walk in walks("office")
+    ]
+    return np.append(_shares(walks("mall"), errors), sum(office))
+
+
+def gps_errors(walk: Walk, model: GpsModel) -> Floats:
+    setting, moves = prepared(walk)
+    assert setting.place is not None and walk.prior.fixes is not None
+    fixes = screen_fixes(moves, local_fixes(walk.prior.fixes, setting.place), None)
+    points = np.array(GpsFilter((0.0, 0.0), ANYWHERE, setting.heading, model).smooth(moves, fixes)[1])[:, :2]
+    ours = np.column_stack([np.interp(walk.t, walk.steps.t, axis) for axis in points.T])
+    return np.hypot(*(ours - to_metres(*walk.lonlat.T, setting.place)).T)
+
+
+def gps_scores(model: GpsModel, seed: int) -> Floats:
+    return _shares(walks("outdoor"), [gps_errors(walk, model) for walk in walks("outdoor")])
+
+
+def _shares(chosen: list[Walk], errors: list[Floats]) -> Floats:
+    return np.bincount([walk.case.fold for walk in chosen], [part.sum() for part in errors]) / sum(map(len, errors))
+
+
+def refine(model: Any, names: Sequence[str], scores: Callable[[Any, int], Floats], samples: int) -> Any:
+    def moved(by: Floats) -> Any:
+        return model._replace(
+            **{n: float(f"{getattr(model, n) * np.exp(SPREAD * z):.2g}") for n, z in zip(names, by, strict=True)}
+        )
+
+    draws = np.random.default_rng(0).standard_normal((samples // 2, len(names)))
+    draws = np.vstack([draws, -draws])  # in pairs, so that slopes and curvatures do not disturb each other
+    results = np.array([scores(moved(draw), seed) for seed, draw in enumerate(draws)])
+    terms = np.hstack([draws, draws**2 - 1])
+
+    def minimum(objective: Floats) -> Any:
+        normal = terms.T @ terms + RIDGE * np.eye(terms.shape[1])
+        slope, curvature = np.linalg.solve(normal, terms.T @ (objective - objective.mean())).reshape(2, -1)
+        return moved(np.clip(-slope / (2 * (np.maximum(curvature, 0) + CURVATURE)), -1.5, 1.5))
+
+    best = minimum(results.sum(axis=1))
+    crossed = sum(scores(minimum(np.delete(results, fold, axis=1).sum(axis=1)), 0)[fold] for fold in range(FOLDS))
+    print(f"present {scores(model, 0)[:FOLDS].sum():.3f} m, refined {scores(best, 0)[:FOLDS].sum():.3f} m")
+    print(f"refined without the fold that is scored {crossed:.3f} m\n{best}")
+    return best
+
+
+def radii() -> None:
+    """The factors by which the present radii would hold the truth 9 times in 10."""
+    for name, how in (("mall", "plan"), ("mall", "live"), ("mall", "crf"), ("mall", "alone"), ("museum", "alone")):
+        ratios: list[list[float]] = [[] for _ in range(FOLDS)]
+        for walk in walks(name):
+            prior = replace(walk.prior, floorplan=None) if how == "alone" else walk.prior
+            if how == "live":
+                locator = LiveLocator(prior)
+                track = locator.track(locator.push(walk.steps), walk.recording)
+            else:
+                track = locate(walk.steps, walk.recording, replace(prior, matcher="crf") if how == "crf" else prior)
+            errors = walk.errors(np.column_stack([track.x, track.y]), track.origin)
+            ratios[walk.case.fold] += (errors / np.interp(walk.t[1:], track.t, track.radius)).tolist()
+        factors = [np.quantile(part, RADIUS_SHARE) for part in (np.concatenate(ratios), *ratios)]
+        print(f"{name}, {how}: {factors[0]:.2f}; by fold", np.round(factors[1:], 2))
+
+
+if __name__ == "__main__":
+    samples = int(sys.argv[2]) if len(sys.argv) > 2 else 100
+    if sys.argv[1] == "plan":
+        refine(MODEL, [name for name in Model._fields if name not in NOT_FITTED], plan_scores, samples)
+    elif sys.argv[1] == "gps":
+        refine(GPS_MODEL, GpsModel._fields, gps_scores, samples)
+    else:
+        radii()

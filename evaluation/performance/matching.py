@@ -1,0 +1,104 @@
+"""The particle filter beside a vectorised NumPy and Shapely one, and the time and memory of an hour on a plan."""
+
+import multiprocessing
+import resource
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+import shapely
+
+import rpdr
+from evaluation.corpus import cases, corpus_root
+from evaluation.performance.timing import Result, best_seconds
+from rpdr.arrays import Points
+from rpdr.matching import LiveLocator, Prior
+from rpdr.matching.crf import Whereabouts
+from rpdr.matching.mapped import PARTICLES
+from rpdr.matching.model import MODEL, Heading, Move, moves_of
+from rpdr.matching.particles import ParticleFilter
+from rpdr.matching.terrain import terrain_of
+from rpdr.pipeline import dead_reckon
+from rpdr.recording import Recording
+
+SPEED_UP = 10.0
+MEMORY = 1000.0  # MB
+LIVE_STEP = 0.7  # ms: an eighth of a core for 100 phones
+TIMED_STEPS = 60
+
+
+def measure() -> list[Result]:
+    recording, plan, start = _office()
+    steps = dead_reckon(recording)
+    moves = moves_of(steps[:TIMED_STEPS], None, 0.0)
+    x, y = plan.frame.to_local(np.array([start]))[0]
+
+    def compiled_filter() -> None:
+        walkers = ParticleFilter(terrain_of(plan), Whereabouts.at(x, y, 0, MODEL.start), Heading(0, True), PARTICLES, 0)
+        for move in moves:
+            walkers.advance(move, [])
+
+    ours, plain, live = best_seconds(
+        compiled_filter,
+        lambda: vectorised_filter(moves, plan, (x, y)),
+        lambda: LiveLocator(Prior(plan, start)).push(steps),
+        repeats=2,
+    )
+    ours, plain, live = 1e3 * ours / len(moves), 1e3 * plain / len(moves), 1e3 * live / len(steps)
+    # A child of the fork server does not inherit this process's high-water mark.
+    with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as fresh:
+        megabytes, count = fresh.submit(_an_hour).result()
+    return [
+        Result(
+            f"The particle filter, {PARTICLES:,} particles, beside vectorised NumPy and Shapely",
+            f"{plain / ours:.0f} times as fast ({ours:.2f} and {plain:.1f} ms a step)",
+            f"{SPEED_UP:g} times",
+            plain / ours >= SPEED_UP,
+        ),
+        Result("Matching one live step", f"{live:.2f} ms", f"under {LIVE_STEP:g} ms", live < LIVE_STEP),
+        Result(
+            "Peak memory of the whole process, for an hour's walk on a plan",
+            f"{megabytes:.0f} MB ({count:,} steps)",
+            f"under {MEMORY:g} MB",
+            megabytes < MEMORY,
+        ),
+    ]
+
+
+def vectorised_filter(moves: list[Move], plan: rpdr.Floorplan, start: tuple[float, float]) -> Points:
+    """The usual way to write it: a bias and a scale per particle, and a prepared geometry that stops them at walls."""
+    random, (level,) = np.random.default_rng(0), plan.levels.values()
+    shapely.prepare(level.walls)
+    points = start + MODEL.start * random.standard_normal((PARTICLES, 2))
+    bias, scale = random.normal(0, [[MODEL.bias], [MODEL.scale]], (2, PARTICLES))
+    weights = np.full(PARTICLES, 1 / PARTICLES)
+    for move in moves:
+        direction = move.direction + bias + random.normal(0, move.direction_sigma, PARTICLES)
+        length = move.length * np.exp(scale) + random.normal(0, move.length_sigma, PARTICLES)
+        moved = points + length[:, None] * np.column_stack([np.cos(direction), np.sin(direction)])
+        blocked = shapely.intersects(level.walls, shapely.linestrings(np.stack([points, moved], axis=1)))
+        weights = weights * np.exp(-MODEL.breach * blocked)
+        points, weights = moved, weights / weights.sum()
+        if weights @ weights > 2 / PARTICLES:
+            chosen = random.choice(PARTICLES, PARTICLES, p=weights)
+            points, bias, scale, weights = (
+                points[chosen],
+                bias[chosen],
+                scale[chosen],
+                np.full(PARTICLES, 1 / PARTICLES),
+            )
+    return points
+
+
+def _office() -> tuple[Recording, rpdr.Floorplan, tuple[float, float]]:
+    case = next(case for case in cases("office") if case.name == "eight")
+    truth, plan = case.table("truth.csv"), rpdr.load_floorplan(corpus_root() / "office/plans/Plan4OG.geojson")
+    return case.recording(), plan, (truth["x"][0], truth["y"][0])
+
+
+def _an_hour() -> tuple[float, int]:
+    """Peak megabytes and steps, for the office's closed loop repeated."""
+    lap, plan, start = _office()
+    t = np.arange(0, 3600, lap.duration / (len(lap.t) - 1))
+    acc, gyr, mag = (np.resize(sensor, (len(t), 3)) for sensor in (lap.acc, lap.gyr, lap.mag))
+    track = rpdr.track(Recording(t, acc, gyr, mag), plan, start)
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3, len(track)
