@@ -7,6 +7,7 @@ from rpdr.simulation import demo, simulate_walk
 
 # A simulated walk out of the sample office's lobby stands in for the phone.
 walk = simulate_walk([(0, 0), (3.5, 0), (4.8, 4.2), (6.5, 5.25), (15, 5.25)], place=demo.START).recording
+assert walk.gyr is not None and walk.mag is not None
 
 tracker = rpdr.Tracker(floorplan=demo.OFFICE, start=demo.START)
 for rows in np.array_split(np.arange(len(walk.t)), round(walk.duration / 0.2)):

@@ -103,6 +103,7 @@ def _cpu_seconds(server: psutil.Process) -> float:
 def _bodies(case: Case, seconds: float) -> list[bytes]:
     """With the five motion sensors that Android sends, though three of them would do."""
     recording = case.recording()
+    assert recording.gyr is not None and recording.mag is not None
     t = recording.t[0] + np.arange(round(seconds * RATE)) / RATE
     sensors = np.hstack([recording.acc, recording.gyr, recording.mag])
     acc, gyr, mag = np.hsplit(np.column_stack([np.interp(t, recording.t, column) for column in sensors.T]), 3)

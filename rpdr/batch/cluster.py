@@ -9,6 +9,7 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from typing import Any
 
+import dask
 from dask.system import CPU_COUNT
 from distributed import Client, KilledWorker, LocalCluster, WorkerPlugin, as_completed, get_worker
 from distributed.system import MEMORY_LIMIT
@@ -17,6 +18,15 @@ from rpdr.batch.jobs import Job, Outcome, run_job
 from rpdr.errors import OptionError
 
 TIMEOUT = 10  # s for the scheduler to answer
+
+# With no dashboard, Dask's watch over itself only takes time from the walks.
+_UNWATCHED = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.worker.memory.monitor-interval": "1s",
+    "distributed.scheduler.work-stealing-interval": "1s",
+}
 
 _log = logging.getLogger(__name__)
 
@@ -63,17 +73,21 @@ def run_jobs(
 @contextmanager
 def _local_client(workers: int) -> Iterator[Client]:
     """A client of a new cluster that only this machine can reach."""
-    cluster = LocalCluster(
-        host="127.0.0.1",
-        n_workers=workers,
-        threads_per_worker=1,
-        memory_limit=MEMORY_LIMIT,  # not a share of it: one walk may be far longer than the rest
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},  # its health routes would take port 8787
-        silence_logs=logging.CRITICAL,
-        env={"POLARS_MAX_THREADS": os.environ.get("POLARS_MAX_THREADS", "1")},  # there is a process per core
-    )
-    with cluster, Client(cluster, set_as_default=False) as client:
+    settings = {
+        "host": "127.0.0.1",
+        "n_workers": workers,
+        "threads_per_worker": 1,
+        "memory_limit": MEMORY_LIMIT,  # not a share of it: one walk may be far longer than the rest
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},  # its health routes would take port 8787
+        "silence_logs": logging.CRITICAL,
+        "env": {"POLARS_MAX_THREADS": os.environ.get("POLARS_MAX_THREADS", "1")},  # there is a process per core
+    }
+    with (
+        dask.config.set(_UNWATCHED),
+        LocalCluster(**settings) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
         client.forward_logging("rpdr")  # such as the notice that Numba is compiling
         yield client
 

@@ -1,12 +1,13 @@
 """A batch from beginning to end: what is left to do, doing it, and the summary."""
 
+import os
 import pickle
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
 from functools import cache
 from pathlib import Path
 
-from rpdr.batch.jobs import Job, digest_of, digest_of_bytes
+from rpdr.batch.jobs import Job, Outcome, digest_of, digest_of_bytes
 from rpdr.batch.journal import JOURNAL, Entry, read_journal, store
 from rpdr.batch.naming import output_names
 from rpdr.batch.summary import SUMMARY, Row, write_summary
@@ -41,7 +42,10 @@ def track_batch(
     names = output_names([walk.path for walk in walks], extension, earlier)
     jobs, plans = _jobs([walk for walk in walks if not walk.error], names)
     read = [*inputs, *names, *(file for job in jobs for file in job.inputs)]
-    _prepare(folder, extension, read)
+    for name in {SUMMARY, *names.values()} - journal.keys():
+        if os.path.lexists(folder / name):
+            refuse_to_overwrite(folder / name, read)
+    _prepare(folder, extension)
 
     rows = {walk.path: Row(walk.path, "failed" if walk.error else "waiting", error=walk.error) for walk in walks}
     for job in jobs:
@@ -86,11 +90,10 @@ def _jobs(walks: Sequence[Walk], names: Mapping[Path, str]) -> tuple[list[Job], 
     return jobs, plans
 
 
-def _prepare(folder: Path, extension: str, inputs: Sequence[PathLike]) -> None:
+def _prepare(folder: Path, extension: str) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         check_output(folder / f"*{extension}")
-        refuse_to_overwrite(folder / SUMMARY, inputs)
         (folder / JOURNAL).touch()
     except OSError as error:
         raise OutputError(f"{folder}: cannot be used as a folder ({error.strerror}); choose another --out") from error
@@ -106,8 +109,14 @@ def _tracked(
     needed = {job.plan: plans[job.plan] for job in jobs if job.plan is not None}
     with closing(run_jobs(jobs, needed, scheduler, workers)) as outcomes:
         for job, outcome in progress(outcomes, "Tracking", len(jobs)):
-            if outcome.error:
-                yield Row(job.walk, "failed", error=outcome.error)
-            else:
-                store(folder, job, outcome)
-                yield Row(job.walk, "ok", job.output, outcome.figures)
+            yield _stored(folder, job, outcome)
+
+
+def _stored(folder: Path, job: Job, outcome: Outcome) -> Row:
+    if outcome.error:
+        return Row(job.walk, "failed", error=outcome.error)
+    try:
+        store(folder, job, outcome)
+    except OutputError as error:
+        return Row(job.walk, "failed", error=str(error))
+    return Row(job.walk, "ok", job.output, outcome.figures)

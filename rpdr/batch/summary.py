@@ -34,7 +34,7 @@ def write_summary(rows: Iterable[Row], path: Path) -> None:
 
 def _cells(row: Row) -> dict[str, Any]:
     return row.figures | {
-        "walk": _as_text(shown(row.walk), "./"),
+        "walk": _as_text(_shown(row.walk), "./"),
         "status": row.status,
         "track": _as_text(row.track, "./"),
         "warnings": _as_text(" | ".join(row.figures.get("warnings", ())), "'"),
@@ -43,7 +43,7 @@ def _cells(row: Row) -> dict[str, Any]:
     }
 
 
-def shown(path: Path) -> str:
+def _shown(path: Path) -> str:
     """The path from the working folder, if it lies inside."""
     with suppress(ValueError):
         path = path.relative_to(Path.cwd())

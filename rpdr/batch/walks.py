@@ -3,7 +3,9 @@
 import logging
 import math
 import os
+import re
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
@@ -23,6 +25,11 @@ _SYNONYMS = {
     "plan": "floorplan",
     "heading": "start_heading",
 }
+_ENDINGS = (".csv", ".tsv", ".txt", ".dat", ".log", ".parquet", ".gz", ".zip", ".xls", ".xlsx", ".json", ".jsonl")
+# What marks a folder as one export, with a file per sensor.
+_PART_OF_EXPORT = re.compile(
+    r"(total|linear ?)?acc(el(erometer|eration)?)?|gyr(o(scope)?)?|raw data|meta", re.IGNORECASE
+)
 
 _log = logging.getLogger(__name__)
 
@@ -47,7 +54,9 @@ def list_walks(
     if not wanted:
         raise OptionError("no walks to track; name the recordings, or a --table that lists them")
     if table is None:
-        return [Walk(path, shared) for path in wanted]
+        return [
+            Walk(walk, shared) for walk in dict.fromkeys(walk for path in wanted for walk in _inside(path) or [path])
+        ]
 
     load_once, walks = cache(load_plan), []
     for path in wanted:
@@ -62,6 +71,16 @@ def list_walks(
 
 def absolute(path: PathLike) -> Path:
     return Path(os.path.abspath(path))  # noqa: PTH100 - a link keeps the name that the user knows
+
+
+def _inside(path: Path) -> list[Path]:
+    """The recordings in a folder of them, at any depth. Anything else is one recording."""
+    with suppress(OSError):
+        entries = sorted(entry for entry in path.iterdir() if not entry.name.startswith("."))
+        if not any(_PART_OF_EXPORT.fullmatch(entry.stem) for entry in entries):
+            wanted = [entry for entry in entries if entry.is_dir() or entry.suffix.lower() in _ENDINGS]
+            return [walk for entry in wanted for walk in ([entry] if entry.is_symlink() else _inside(entry))]
+    return [path]
 
 
 def _rows_by_walk(table: Path) -> dict[Path, dict[str, Any]]:

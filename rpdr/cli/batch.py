@@ -15,7 +15,7 @@ def command(
     context: typer.Context,
     out: Annotated[Path, typer.Option("--out", "-o", metavar="DIR", help="The folder for the tracks and summary.csv.")],
     walks: Annotated[
-        list[Path] | None, typer.Argument(metavar="WALKS...", help="Recordings, each as `rpdr track` takes it.")
+        list[Path] | None, typer.Argument(metavar="WALKS...", help="Recordings, or folders of them.")
     ] = None,
     table: Annotated[
         Path | None,

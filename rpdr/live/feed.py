@@ -16,13 +16,14 @@ _WARM_UP = 2.0  # s of acceleration within which the other sensors must begin
 _PATIENCE = 2.0  # s that a sensor may lag behind the accelerometer
 _STRAY = 60.0  # s from the rest of its message, at which a reading's time is wrong
 _STRAY_FIXES = 3  # phones begin with an old fix or two; more mean that the GPS has another clock
-_KEPT = 10.0  # s of samples that wait for a usable accelerometer
+_MOST_WAITING = 2500  # samples of a sensor that wait for the warm-up to end: more than any phone takes
 _REACH = {"gravity": MAX_INTERVAL, "gyr": MAX_INTERVAL, "mag": 1.0}  # s that a reading stays good
 _ACCELEROMETERS = ("totalacceleration", "accelerometer", "accelerometeruncalibrated")
 
 NO_ACCELERATION = "No acceleration with gravity has arrived; turn on Accelerometer and Gravity in Sensor Logger."
 _SILENT_SENSOR = "Samples were left out while the gyroscope, the compass or the gravity sensor was silent."
 _CLOCK_JUMP = "The phone's clock jumped back; live tracking went on after it."
+_CLOCK_UNIT = "The samples are too close in time to be tracked; send time in epoch nanoseconds."
 _GPS_CLOCK = "The GPS has another clock than the sensors, so it is not used live."
 
 
@@ -60,7 +61,7 @@ class Feed:
         """The samples that every sensor has reached, and the new fixes."""
         readings = join_readings(self._parts)
         if self._sign is None and not self._begin(readings):
-            self._parts = [{name: _since(table, table[-1, 0] - _KEPT) for name, table in readings.items()}]
+            self._parts = [{name: table[-_MOST_WAITING:] for name, table in readings.items()}]
             return None, None
         location = readings.pop("location", None)
         readings = {name: table for name, table in readings.items() if name in self._sensors}
@@ -80,6 +81,8 @@ class Feed:
     def _begin(self, readings: Readings) -> bool:
         """Settle which sensors the phone has, and its sign."""
         if not any(np.ptp(table[:, 0]) >= _WARM_UP for name, table in readings.items() if name != "location"):
+            if any(len(table) > _MOST_WAITING for table in readings.values()):
+                self._warnings[_CLOCK_UNIT] = None
             return False
         sign = sign_of(readings, self._signs, self._android)
         capture = capture_of_push(readings, sign)

@@ -3,7 +3,8 @@
 import logging
 import os
 import socket
-from contextlib import suppress
+import sqlite3
+from contextlib import closing, suppress
 from pathlib import Path
 
 from rpdr.errors import OptionError, OutputError, import_extra
@@ -11,6 +12,7 @@ from rpdr.live.access import Address, choose_token, origins, parse_host
 from rpdr.live.fleet import Fleet, Limits
 from rpdr.live.following import Setup
 
+_LOCK_FILE = ".lock"
 _BACKLOG = 2048  # connections that may wait to be accepted
 _KEEP_ALIVE = 30  # s that a connection stays open between messages
 _SHUTDOWN_WAIT = 3  # s for requests under way
@@ -28,9 +30,8 @@ def serve(folder: Path, setup: Setup, limits: Limits, host: str, port: int, toke
     setup.tracker()  # a bad option is refused now, not when the first phone comes
     for warning in setup.floorplan.warnings if setup.floorplan else ():
         _log.warning("%s", warning)
-    _prepare(folder)
-    token = choose_token(address, token, folder)
-    with _listen(address, port) as listener:
+    with _listen(address, port) as listener, closing(_claim(folder)):
+        token = choose_token(address, token, folder)
         query = "" if token is None else f"?token={token}"
         bases = origins(address, listener.getsockname()[1])
         push_addresses = [base + PUSH_PATH + query for base in bases]
@@ -55,11 +56,17 @@ def serve(folder: Path, setup: Setup, limits: Limits, host: str, port: int, toke
             uvicorn.Server(config).run([listener])
 
 
-def _prepare(folder: Path) -> None:
-    with suppress(OSError):
+def _claim(folder: Path) -> sqlite3.Connection:
+    """Two servers would overwrite each other's lines. SQLite's lock works on every system, and ends with its process."""
+    try:
         folder.mkdir(parents=True, exist_ok=True)
-    if not (os.path.isdir(folder) and os.access(folder, os.W_OK)):  # noqa: PTH112 - Path's own raises for a long name
-        raise OutputError(f"{folder}: not a folder that you can write to; choose another --out")
+        lock = sqlite3.connect(folder / _LOCK_FILE, timeout=0)
+        lock.execute("BEGIN EXCLUSIVE")
+    except (OSError, sqlite3.Error) as error:
+        busy = getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_BUSY
+        cause = "another rpdr serve keeps its logs here" if busy else "not a folder that you can write to"
+        raise OutputError(f"{folder}: {cause}; choose another --out") from error
+    return lock
 
 
 def _listen(address: Address, port: int) -> socket.socket:

@@ -113,10 +113,24 @@ def test_a_pattern_that_matches_earlier_outputs_passes_over_them():
     assert batch(sorted(Path().glob("*.csv")), out=".") == first
 
 
-def test_an_input_is_never_overwritten():
-    Path("b.csv").rename("summary.csv")
+def test_a_folder_is_searched_for_walks_unless_it_is_one_export():
+    for name in ("export/Accelerometer.csv", "export/Gyroscope.csv", "day/2/c.zip", "day/photo.png", ".hidden.csv"):
+        Path(name).parent.mkdir(parents=True, exist_ok=True)
+        Path(name).touch()
+    for _ in range(2):
+        assert [row["walk"] for row in batch(["."])] == ["a.csv", "b.csv", "day/2/c.zip", "export"]
+
+
+@pytest.mark.parametrize("name", ["summary.csv", "a.track.csv"])
+def test_an_input_is_never_overwritten(name):
+    Path("b.csv").rename(name)
     with pytest.raises(rpdr.RpdrError, match="is an input"):
-        batch(["a.csv", "summary.csv"], out=".")
+        batch(["a.csv", name], out=".")
+
+
+def test_a_track_that_cannot_be_written_fails_alone():
+    Path("out/a.track.csv").mkdir(parents=True)
+    assert [row["status"] for row in batch()] == ["failed", "ok"]
 
 
 @given(st.lists(st.from_regex(r"([aA]/)?[aAb](-2)?\.(csv|csv\.gz|zip)", fullmatch=True), min_size=2, unique=True))

@@ -35,7 +35,9 @@ def test_a_local_cluster_gives_what_rpdr_track_gives(rpdr_command, monkeypatch):
 
     first = subprocess.run([sys.executable, "-m", "rpdr", *batch, "--workers", "1"], capture_output=True, text=True)
     assert first.returncode == 1 and first.stdout.startswith("2 tracked, 0 already done, 1 failed")
-    assert first.stderr.count("\n") == 1 and "bad.csv" in first.stderr
+    assert [line for line in first.stderr.splitlines() if "compiling" not in line] == [
+        f"rpdr: {summary(Path('out'))[2]['error']}"
+    ]
     for row in summary(Path("out"))[:2]:
         assert rpdr_command("track", row["walk"], *options, "-o", "alone.geojson")[0] == 0
         assert_same_track(rpdr.load_track(Path("out", row["track"])), rpdr.load_track("alone.geojson"))
@@ -52,7 +54,7 @@ def test_a_local_cluster_gives_what_rpdr_track_gives(rpdr_command, monkeypatch):
         ("a/walk.csv --out out --format doc", ".parquet"),
         ("a/walk.csv --out out --workers 0", "--workers 0"),
         ("a/walk.csv --out a/walk.csv/out", "--out"),
-        ("a --out a/out", "would be read as a walk"),
+        ("missing --out missing/out", "would be read as a walk"),
         ("--out out --table a/walk.csv", "column named walk"),
     ],
 )

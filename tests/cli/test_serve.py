@@ -11,7 +11,7 @@ import pytest
 import rpdr
 from examples.replay_to_server import own_server
 from rpdr.cli.main import main
-from rpdr.live import Setup
+from rpdr.live import Setup, server
 from rpdr.simulation.demo import OFFICE
 from tests.batch.walks import START
 from tests.live.phones import android, office, push, serving, settled, until, walk
@@ -38,9 +38,12 @@ def test_a_killed_server_resumes_with_nothing_lost(tmp_path, monkeypatch):
         assert page.startswith("http://127.0.0.1:")
         with httpx.Client(base_url=page, trust_env=False, timeout=60) as client:
             log = tmp_path / "killed" / begin(client)
+        with pytest.raises(rpdr.RpdrError, match="another rpdr serve"):
+            server._claim(log.parent)
         children = psutil.Process(process.pid).children()
         process.kill()
     until(lambda: not any(map(is_alive, children)))
+    server._claim(log.parent).close()
     with log.open("ab") as file:
         file.write(b'{"messageId":12,"message":{"messageId":12,"sess')
     assert len(rpdr.load(log).t) == 600

@@ -59,6 +59,12 @@ def test_acceleration_without_gravity_is_named():
     assert not samples and feed.warnings == (NO_ACCELERATION,)
 
 
+def test_times_in_milliseconds_are_named():
+    payload = [{"name": "totalacceleration", "time": 10 * i, "values": {"x": 0, "y": 0, "z": 9}} for i in range(3000)]
+    feed, samples, _ = fed([{"messageId": 0, "sessionId": "s", "deviceId": "d", "payload": payload}])
+    assert not samples and "nanoseconds" in feed.warnings[0]
+
+
 def test_a_message_from_the_future_does_not_end_tracking():
     sent = android()
     sent[8]["payload"] = [entry | {"time": entry["time"] + 10**17} for entry in sent[8]["payload"]]

@@ -5,7 +5,7 @@ const SILENT = 10; // s without a message, after which a phone is greyed
 const BEHIND = 25; // messages waiting, from which it is said
 const COLORS = ["#2563eb", "#dc2626", "#059669", "#9333ea", "#d97706", "#0891b2", "#db2777", "#4d7c0f"];
 const GREY = "#9ca3af";
-const LAYERS = ["radius", "trail", "start", "now"];
+const LAYERS = ["radius", "trail", "guesses", "start", "now"];
 
 const $ = (id) => document.getElementById(id);
 const view = new PlanView($("map"), DATA.plan);
@@ -84,7 +84,9 @@ function draw({ phone }, color) {
   const levels = trail.map(([, , level]) => level);
   const [here, level] = [points.at(-1), levels.at(-1)];
   view.discs(`radius ${id}`, [here], [chosen ? phone.radius : 0], { levels: [level], color });
-  view.line(`trail ${id}`, points, { levels, color, width: chosen ? 3 : 1.5 });
+  const guessing = DATA.plan && !start; // guesses leap across the plan, and a line would show a path through walls
+  view.line(`trail ${id}`, guessing ? [] : points, { levels, color, width: chosen ? 3 : 1.5 });
+  view.dots(`guesses ${id}`, guessing ? points : [], { levels, color, size: 3 });
   view.dots(`start ${id}`, [start?.point], { levels: [start?.level], color, size: 8 });
   const label = chosen || rows.size <= COLORS.length ? shortName(phone) : "";
   view.marker(`now ${id}`, here, { level, color, label, heading: phone.heading });
@@ -93,7 +95,9 @@ function draw({ phone }, color) {
 function hint() {
   if (!connected) return "The server does not answer; trying again";
   if (!rows.size) return "Waiting for a phone";
-  return problem || (picking ? `Click where ${shortName(rows.get(selected).phone)} began recording` : "");
+  if (picking) return problem || `Click where ${shortName(rows.get(selected).phone)} began recording`;
+  const unstarted = DATA.plan && !selected && [...rows.values()].some(({ phone }) => !phone.start);
+  return unstarted ? "Select a phone in the list to set its start" : "";
 }
 
 function drawAll() {
@@ -104,7 +108,7 @@ function drawAll() {
   }
   setText($("count"), `${rows.size} recording${rows.size === 1 ? "" : "s"}`);
   setText($("hint"), hint());
-  $("hint").classList.toggle("problem", Boolean(problem) || !connected);
+  $("hint").classList.toggle("problem", Boolean(picking && problem) || !connected);
   $("map").classList.toggle("picking", picking);
 }
 
