@@ -93,6 +93,7 @@ def _local_client(workers: int) -> Iterator[Client]:
 
 
 def _join(scheduler: str) -> Client:
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)  # a lost scheduler gets our one line instead
     try:
         client = Client(scheduler, timeout=TIMEOUT, set_as_default=False)
     except (OSError, ValueError) as error:

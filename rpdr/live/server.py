@@ -57,7 +57,7 @@ def serve(folder: Path, setup: Setup, limits: Limits, host: str, port: int, toke
 
 
 def _claim(folder: Path) -> sqlite3.Connection:
-    """Two servers would overwrite each other's lines. SQLite's lock works on every system, and ends with its process."""
+    """Two servers would overwrite each other's lines. SQLite's lock works anywhere, and ends with its process."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         lock = sqlite3.connect(folder / _LOCK_FILE, timeout=0)
