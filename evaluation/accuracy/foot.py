@@ -30,8 +30,9 @@ Here the error is a loop's gap in three dimensions, or the RMS distance from the
 {table(HEADER, rows, digits=2)}
 
 The method's settings were chosen on these three walks; "held out" chooses them on the other two. All three are on
-level ground, and `foot` takes a stride that rises by under {FootSettings().least_rise:g} m as level. The last column is where the
-height ends without that rule. None of the walks has stairs or a magnetometer, so those are tested in simulation only.
+level ground, and `foot` takes a stride that rises by under {FootSettings().least_rise:g} m as level.
+The last column is where the height ends without that rule. None of the walks has stairs or a magnetometer, so those
+are tested in simulation only.
 """
 
 

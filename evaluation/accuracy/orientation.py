@@ -133,12 +133,14 @@ def section() -> str:
     yaw_rows = [["**all**", *yaw.mean(axis=0)], *fields, *grouped(yaw, "placement"), ["`nonwalk`", *sensor[:, 1]]]
     return f"""## Gravity and orientation
 
-Mean error in degrees against motion capture, over the {len(errors)} trials of `mocap` after their first 5 s, with nothing
-aligned. The filter's settings are refitted without the person scored, within a factor of two of those that ship; its
-design was chosen on all the trials. `nonwalk` is a laboratory sensor turned by hand, which had no part in either.
+Mean error in degrees against motion capture, over the {len(errors)} trials of `mocap` after their first 5 s, with
+nothing aligned. The filter's settings are refitted without the person scored, within a factor of two of those that
+ship; its design was chosen on all the trials. `nonwalk` is a laboratory sensor turned by hand, and had no part in
+either.
 
-Three causal estimates of gravity, before any filter. RIOT and Mizell's both average {WINDOW:g} s. Hemminki's, as Xiao et
-al. describe it, holds the mean of the last {QUIET_WINDOW:g} s whose variance was under {QUIET_VARIANCE:g} (m/s²)².
+Three causal estimates of gravity. RIOT and Mizell's both average {WINDOW:g} s; RIOT uses the filter's estimate of the
+gyroscope's bias. Hemminki's, as Xiao et al. describe it, holds the mean of the last {QUIET_WINDOW:g} s whose variance
+was under {QUIET_VARIANCE:g} (m/s²)².
 
 {table(["Gravity", *GRAVITIES], gravity_rows)}
 

@@ -54,6 +54,7 @@ BLOCK = np.dtype(
         ("gyr", float, 3),  # rad/s, the plain mean of the readings
         ("gyr_power", float),  # (rad/s)², their mean square
         ("acc_power", float),  # (m/s²)²
+        ("leap", float),  # µT²: the largest squared change from one magnetometer reading to the next
         ("dropout", bool),  # the gyroscope's readings are a line that was drawn across missing ones
         ("no_field", bool),  # some of the magnetometer's readings are missing: they are all zeros
     ],
@@ -65,8 +66,9 @@ CARRY = np.dtype(
     [
         ("sums", BLOCK),  # of the open block, in the frame at its beginning
         ("due", float),  # s, when it closes
-        ("gyr", float, 3),  # the last reading
-        ("change", float, 3),  # and how it differed from the one before
+        ("mag", float, 3),  # the last readings
+        ("gyr", float, 3),
+        ("change", float, 3),  # and how the gyroscope's differed from the one before
         ("slope", float),  # the block's largest squared first difference of the readings
         ("bend", float),  # and second difference
     ],
@@ -100,15 +102,15 @@ def _sum_blocks(
     carry, count = carries[0], 0
     sums = carry.sums
     for i in range(len(t)):
-        dt, rate = t[i] - sums.end, row(gyr, i)
+        dt, rate, field = t[i] - sums.end, row(gyr, i), row(mag, i) if len(mag) else ZERO
         if dt > MAX_INTERVAL:
             _clear(carry)  # but for the turn up to the gap
             sums.gap, carry.due, dt = dt, t[i] - _JITTER, 1.0
         else:
             put_rotation(sums.turn, product(rotation(sums.turn), increment(vector(carry.gyr), rate, dt)))
         sums.end = t[i]
-        _add_sample(sums, row(acc, i), rate, row(mag, i) if len(mag) else ZERO, dt)
-        _note_shape(carry, rate)
+        _add_sample(sums, row(acc, i), rate, field, dt)
+        _note_shape(carry, rate, field)
         if t[i] >= carry.due:
             _close(carry, blocks[count])
             carry.due += SPAN * (1 + math.floor((t[i] - carry.due) / SPAN))
@@ -141,7 +143,10 @@ def _add_sample(sums: Record, acc: Vector, gyr: Vector, mag: Vector, dt: float) 
 
 
 @helper
-def _note_shape(carry: Record, gyr: Vector) -> None:
+def _note_shape(carry: Record, gyr: Vector, mag: Vector) -> None:
+    leap = plus(mag, vector(carry.mag), -1.0)
+    carry.sums.leap = max(carry.sums.leap, dot(leap, leap))
+    put_vector(carry.mag, mag)
     change = plus(gyr, vector(carry.gyr), -1.0)
     bend = plus(change, vector(carry.change), -1.0)
     carry.slope, carry.bend = max(carry.slope, dot(change, change)), max(carry.bend, dot(bend, bend))
@@ -156,7 +161,7 @@ def _close(carry: Record, block: Record) -> None:
     block.end, block.span, block.gap = sums.end, 0.0 if sums.gap else sums.span, sums.gap
     block.gyr_power, block.acc_power = sums.gyr_power * share, sums.acc_power * share
     block.dropout = carry.slope > 0 and carry.bend < _STRAIGHT**2 and block.gyr_power > _MOVING**2
-    block.no_field = sums.no_field
+    block.no_field, block.leap = sums.no_field, sums.leap
     put_rotation(block.turn, rotation(sums.turn))
     put_vector(block.gyr, scaled(vector(sums.gyr), share))
     put_vector(block.acc, scaled(turned(back, vector(sums.acc)), share))
@@ -170,7 +175,7 @@ def _close(carry: Record, block: Record) -> None:
 @helper
 def _clear(carry: Record) -> None:
     sums = carry.sums
-    sums.span = sums.gap = sums.gyr_power = sums.acc_power = carry.slope = carry.bend = 0.0
+    sums.span = sums.gap = sums.gyr_power = sums.acc_power = sums.leap = carry.slope = carry.bend = 0.0
     sums.no_field = False
     for i in range(3):
         sums.acc[i] = sums.mag[i] = sums.gyr[i] = sums.axes[0, i] = sums.axes[1, i] = sums.axes[2, i] = 0.0

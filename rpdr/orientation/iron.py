@@ -26,6 +26,9 @@ _FIELD_NOISE = 0.7  # µT: the least misfit that is expected
 _CORRELATION_TIME = 0.5  # s: the misfit is not independent from block to block
 _JUMP = 10.0  # times the usual misfit
 _OUTLIER = 3.0  # times what is expected
+_LEAP = 10.0  # µT
+_LEAP_PER_RATE = 3.0  # µT per rad/s, for a magnetometer that is read less often than the gyroscope
+_LEAP_TIME = 1.0  # s over which the usual leap is averaged
 _LEAST_TURN = 0.05  # rad; a smaller one may be the gyroscope's own drift
 
 # The normal equations of the fit: one block's, or a sum of them.
@@ -44,6 +47,7 @@ IRON = np.dtype(
         ("departure", float, (4, 3)),  # this block's, from those
         ("unbroken", bool),  # the means can be compared with the next block
         ("misfit", float),  # µT², as a rule
+        ("leap", float),  # µT²: the blocks' largest changes between readings, as a rule
         ("total", EVIDENCE),
         ("offset", float, 3),  # µT along the device's axes
         ("covariance", float, (3, 3)),
@@ -66,6 +70,8 @@ def gather(iron: Record, frame: Rotation, block: Record, settings: Settings, evi
         for j in range(3):
             evidence.matrix[i, j] = dot(row(iron.departure, i), row(iron.departure, j))
     weight, jumped = _judge(iron, evidence, block.span)
+    if comparable and _leapt(iron, block):
+        weight, jumped = 0.0, True
     for i in range(3):
         evidence.target[i] *= weight
         put_row(evidence.matrix, i, scaled(row(evidence.matrix, i), weight))
@@ -89,6 +95,15 @@ def _judge(iron: Record, evidence: Record, span: float) -> tuple[float, bool]:
     if misfit > _JUMP**2 * usual + _OUTLIER**2 * unexplained:
         return 0.0, True
     return span / (_CORRELATION_TIME * (usual + misfit)) * turning / (turning + _LEAST_TURN**2), False
+
+
+@helper
+def _leapt(iron: Record, block: Record) -> bool:
+    """Whether the field changed more between two readings than walking or turning could change it."""
+    if block.leap > _LEAP**2 + _OUTLIER**2 * iron.leap + _LEAP_PER_RATE**2 * block.gyr_power:
+        return True
+    iron.leap += (block.leap - iron.leap) * block.span / _LEAP_TIME
+    return False
 
 
 @helper

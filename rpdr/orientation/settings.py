@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 
 class Settings(NamedTuple):
-    """A named tuple, so that compiled code can read it. The figures are from evaluation/fitting/orientation.py."""
+    """A named tuple, so that compiled code can read it. evaluation/fitting/orientation.py cross-validates it."""
 
     riot: bool = True  # False observes gravity in the latest acceleration alone, as a plain Kalman filter does
     gravity_sigma: float = 0.01  # rad·√s: noise of the gravity observation at rest

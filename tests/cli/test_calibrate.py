@@ -30,7 +30,7 @@ def test_a_phone_and_a_person_go_into_one_profile_that_track_takes(run):
     walk = distorted(simulate_walk([(0, 0), (0, 40)]).recording)
     code, out, err = run("poses.csv --walk walk.csv --distance 44 -o me.json", poses=distorted(thorough()), walk=walk)
     assert (code, err) == (0, "")
-    assert [line.split()[0] for line in out.splitlines()] == ["gyroscope", "accelerometer", "magnetometer", "step", "wrote"]
+    assert [line[:3] for line in out.splitlines()] == ["gyr", "acc", "mag", "ste", "wro"]
     np.testing.assert_allclose(load_calibration("me.json").mag.offset, HARD_IRON, atol=0.3)
     track = rpdr.track("walk.csv", calibration="me.json")
     assert track.distance == pytest.approx(44, rel=1e-3) and abs(track.x[-1]) < 8 < track.y[-1]

@@ -99,8 +99,9 @@ def test_hard_iron_is_removed_and_named(causal, offset):
 
 
 @both_ways
-def test_a_phone_that_recalibrates_itself_is_followed(causal):
-    recording = replace(WALK, mag=WALK.mag + np.outer(WALK.t < 40, (150, -200, 80)))
+@pytest.mark.parametrize("offset", [(12, -12, 5), (150, -200, 80)])
+def test_a_phone_that_recalibrates_itself_is_followed(causal, offset):
+    recording = replace(WALK, mag=WALK.mag + np.outer(WALK.t < 40, offset))
     assert abs(errors_of(recording, TRUE, causal)[1][WALK.t > 30]).max() < 5
 
 
