@@ -39,7 +39,7 @@ def _plot(errors: dict[str, dict[str, Floats]]) -> None:
             axes.plot(np.percentile(degrees, shares), shares, label=system.strip("`"))
             axes.set(title=placement, xlim=(0, 180), ylim=(0, 100), xticks=range(0, 181, 45))
             axes.grid(True, alpha=0.3)
-    panels[0].legend(loc="lower right")
+    figure.legend(handles=panels[0].lines, loc="outside upper center", ncols=len(errors))
     figure.supxlabel("direction error (°)")
     figure.supylabel("windows with less error (%)")
     IMAGES.mkdir(parents=True, exist_ok=True)
@@ -71,6 +71,6 @@ percent of the displacement.
 {table(["placement", *SYSTEMS], drifts)}
 
 Here the weights of `rpdr`'s direction cues are fitted again without the walker's fold. The two rivals get the same
-orientation, steps and lengths as `rpdr`. Plain PCA fits one line to each step's horizontal acceleration and takes its
-forward end from the first half of the step. Parallel heading assumes that the walker goes where the phone points.
+orientation, steps and lengths as `rpdr`. Plain PCA fits one line to each stride's horizontal acceleration and takes its
+forward end from the phase of the vertical one. Parallel heading assumes that the walker goes where the phone points.
 """

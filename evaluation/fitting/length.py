@@ -98,6 +98,10 @@ def main() -> None:
         walk = np.array([s.case.name if s.case.set == name else "" for s in everything])
         errors = 100 * np.array([predicted[walk == w].sum() / metres[walk == w].sum() - 1 for w in set(walk) - {""}])
         print(f"{name}: distance error per walk {np.abs(errors).mean():.1f}%, bias {errors.mean():+.1f}%")
+        if name == "length":
+            terms = np.array([stretch.terms["height"] for stretch in everything])
+            errors = (predicted / np.exp(HEIGHT_EXPONENT * terms) / metres - 1)[walk != ""]
+            print(f"  without the walker's height {100 * np.abs(errors).mean():.1f}%")
     write_fitted(length, {"weights": fit(everything)} | sigmas(everything, predicted))
 
 

@@ -1,41 +1,38 @@
 """Fit the validation tree, and cross-validate it across people: `python -m evaluation.fitting.steps`.
 
 Candidates are labelled by foot switches in `steps`, by speed in `mocap` and `outdoor`, and by rule elsewhere.
+Cycling is left out: pedalling is as regular as walking, and these features cannot tell them apart.
+With `--sweep`, show instead how the counts depend on the constants that were set by hand.
 """
 
+import sys
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import product
+from unittest.mock import patch
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 from sklearn.tree import DecisionTreeClassifier
 
 from evaluation.corpus import FOLDS, Case, cases
-from evaluation.figures import RIDING
 from evaluation.fitting.gait_corpus import signals_of, true_path, write_fitted
+from evaluation.motion.impostors import shaken_phone
 from rpdr.arrays import Floats
+from rpdr.orientation import estimate_attitude, world_signals
 from rpdr.orientation.world import RATE, WorldSignals
-from rpdr.steps import Cycles, find_candidates, validation
+from rpdr.steps import Cycles, candidates, detect_steps, edges, find_candidates, periodicity, validation
 from rpdr.steps.validation import Tree, step_chances, step_features, vote
 
-LEAVES = 10
+LEAVES = 14
 # The first questions are whether the motion is within what walking reaches. Fitted on steps alone, they also reject
-# kinds of waving that the corpus lacks.
-LIMITED = (
-    "horizontal_displacement",
-    "vertical_displacement",
-    "surge",
-    "heave",
-    "offbeat_heave",
-    "twirling",
-    "smooth_rocking",
-    "rigid_rocking",
-    "pushing",
+# kinds of waving that the corpus lacks. Each has a margin, which is wider where people's arm swings differ most.
+LIMITED = {"horizontal_displacement": 1.6, "vertical_displacement": 1.3} | dict.fromkeys(
+    ["surge", "heave", "offbeat_heave", "twirling", "smooth_rocking", "rigid_rocking", "pushing"], 1.2
 )
 PAPER_FEATURES = ["horizontal_displacement", "vertical_displacement", "correlation"]
 LIMIT_PERCENTILE = 98  # within the placement that reaches furthest
-LIMIT_MARGIN = 1.15
 # Per candidate. Large sets weigh less, so that each kind of motion has a say.
 WEIGHTS = {
     "steps": 1.0,
@@ -45,12 +42,20 @@ WEIGHTS = {
     "mocap": 0.8,
     "museum": 0.7,
     "length": 0.1,
-    "outdoor": 0.04,
+    "outdoor": 0.15,
     "mall": 0.1,
 }
+SHAKES = 90  # simulated half-minutes: the corpus has little shaking that is as regular as walking
+SHAKE_WEIGHT = 0.3
 ALTERED_WEIGHT = 0.4  # of a recording without its gyroscope, or at another pace, against the original
 STRETCHES = {"slowed": 1.35, "dawdling": 1.8, "hurried": 0.85}  # of time, for the paces that the corpus lacks
 WALKING = 0.45  # m/s
+SWEPT = {
+    periodicity: "USUAL_BOUNCE BOUNCE_EXPONENT CADENCE_SPREAD BOUNCE_PEAK_WEIGHT "
+    "SWING_PEAK_WEIGHT BOUNCE_WEIGHT SWAY_WEIGHT SWING_WEIGHT",
+    candidates: "HYSTERESIS MIN_GAP MAX_GAP",
+    edges: "MIN_LIKENESS MAX_TILT",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,10 +86,8 @@ def labels(case: Case, t: Floats) -> Floats:
         return np.where(speed > WALKING, 1, np.nan)
     if case.set == "outdoor":
         gps = case.table("gps.csv")
-        speed = np.interp(t, gps["t"], gps["speed"])
-        if case.labels["motion"] == "cycling":
-            return np.where(speed > RIDING, 0, np.nan)
-        return np.where(speed > 2 * WALKING, 1, np.nan)
+        walking = (np.interp(t, gps["t"], gps["speed"]) > 2 * WALKING) & (case.labels["motion"] != "cycling")
+        return np.where(walking, 1, np.nan)
     return np.where((t > 2) & (t < float(case.labels["seconds"]) - 2), 1, np.nan)
 
 
@@ -114,9 +117,18 @@ def samples() -> Iterator[Sample]:
         if case.labels.get("placement", "").startswith("running"):
             variants["hurried"] = stretched(variants["without gyroscope"], STRETCHES["hurried"])
         for variant, signals in variants.items():
-            candidates = find_candidates(signals)
-            t = (candidates.begin + candidates.end) / 2 / STRETCHES.get(variant, 1)
-            yield Sample(case, variant, signals, candidates, step_features(signals, candidates), labels(case, t))
+            found = find_candidates(signals)
+            t = (found.begin + found.end) / 2 / STRETCHES.get(variant, 1)
+            yield Sample(case, variant, signals, found, step_features(signals, found), labels(case, t))
+
+
+def shakes() -> Iterator[Sample]:
+    for seed in range(SHAKES):
+        recording = shaken_phone(seed)
+        case = Case("simulated shaking", str(seed), {"seconds": str(recording.duration)}, seed % FOLDS)
+        (signals,) = world_signals(recording, estimate_attitude(recording))
+        found = find_candidates(signals)
+        yield Sample(case, "", signals, found, step_features(signals, found), np.zeros(len(found)))
 
 
 def fit_limits(chosen: list[Sample]) -> Floats:
@@ -126,7 +138,7 @@ def fit_limits(chosen: list[Sample]) -> Floats:
     ):
         steps = np.column_stack([sample.features[name] for name in LIMITED])[sample.is_step == 1]
         groups[sample.case.set, sample.case.labels["placement"], sample.variant].append(steps)
-    return LIMIT_MARGIN * np.max(
+    return np.array(list(LIMITED.values())) * np.max(
         [np.percentile(np.vstack(g), LIMIT_PERCENTILE, axis=0) for g in groups.values()], axis=0
     )
 
@@ -137,7 +149,8 @@ def fit(chosen: list[Sample]) -> Tree:
     for sample in chosen:
         beyond = np.any([sample.features[name] > limit for name, limit in limits.items()], axis=0)
         within.append(replace(sample, is_step=np.where(beyond, np.nan, sample.is_step)))
-    tree = grow(within, list(chosen[0].features), LEAVES)
+    # A threshold on plain correlation scores as well, but would cost a vigorous arm swing its whole walk.
+    tree = grow(within, [name for name in chosen[0].features if name != "correlation"], LEAVES)
     for name, limit in reversed(limits.items()):
         tree = {"feature": name, "threshold": limit, "above": 0.0, "below": tree}
     return tree
@@ -147,7 +160,10 @@ def grow(chosen: list[Sample], names: list[str], leaves: int) -> Tree:
     features = np.vstack([np.column_stack([sample.features[name] for name in names]) for sample in chosen])
     is_step = np.concatenate([sample.is_step for sample in chosen])
     weight = np.concatenate(
-        [np.full(len(s.is_step), WEIGHTS[s.case.set] * (ALTERED_WEIGHT if s.variant else 1)) for s in chosen]
+        [
+            np.full(len(s.is_step), WEIGHTS.get(s.case.set, SHAKE_WEIGHT) * (ALTERED_WEIGHT if s.variant else 1))
+            for s in chosen
+        ]
     )
     known = np.isfinite(is_step)
     classifier = DecisionTreeClassifier(max_leaf_nodes=leaves, min_samples_leaf=40, random_state=0)
@@ -179,7 +195,7 @@ def report(everything: list[Sample], trees: list[Tree]) -> None:
             rows[f"{name}: count error, %"].append((error, 1.0))
             if name == "steps":
                 rows[f"{name}: count error, {known['placement']}, %"].append((error, 1.0))
-        elif case.set in ("nonwalk", "everyday"):
+        elif case.set in ("nonwalk", "everyday", "simulated shaking"):
             rows[f"{name}: false steps a minute"].append(
                 (kept.sum(), float(known.get("moving_seconds", known["seconds"])) / 60)
             )
@@ -187,7 +203,7 @@ def report(everything: list[Sample], trees: list[Tree]) -> None:
             rows[f"{name}: walking kept, %"].append(
                 (100 * kept[sample.is_step == 1].sum(), (sample.is_step == 1).sum())
             )
-        if case.set in ("museum", "outdoor") and (sample.is_step == 0).any():
+        if case.set == "museum":
             rows[f"{name}: false candidates kept, %"].append(
                 (100 * kept[sample.is_step == 0].sum(), (sample.is_step == 0).sum())
             )
@@ -195,8 +211,25 @@ def report(everything: list[Sample], trees: list[Tree]) -> None:
         print(f"{name} {np.divide(*np.sum(values, axis=0)):.2f}")
 
 
+def sweep() -> None:
+    """Count errors with each hand-set constant a third smaller, and a half larger."""
+    for (module, name), factor in product(
+        [(m, name) for m, names in SWEPT.items() for name in names.split()], (2 / 3, 1.5)
+    ):
+        with patch.object(module, name, getattr(module, name) * factor):
+            errors = {
+                counted: np.mean(
+                    [abs(len(detect_steps(signals_of(c))) / int(c.labels["steps"]) - 1) for c in cases(counted)]
+                )
+                for counted in ("steps", "carry")
+            }
+            print(
+                f"{name} {getattr(module, name):.3g}:", *(f"{counted} {error:.2%}" for counted, error in errors.items())
+            )
+
+
 def main() -> None:
-    everything = list(samples())
+    everything = [*samples(), *shakes()]
     report(everything, [fit([s for s in everything if s.case.fold != fold]) for fold in range(FOLDS)])
     print("\nThe paper's tree, of three nodes on its three features:")
     report(
@@ -206,4 +239,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    sweep() if "--sweep" in sys.argv else main()

@@ -33,7 +33,7 @@ class OffsetSettings:
     flip_chance: float = 0.4  # odds that a measurement has the right line but the wrong end; such errors come in runs
     inflation: float = 1.0  # of the measured sigmas
     wobble: float = 0.08  # rad by which one step strays from yaw plus offset
-    bias: float = 0.12  # rad of error that no number of steps averages away
+    bias: float = 0.14  # rad of error that no number of steps averages away, apart from the compass's
 
 
 def smooth_directions(

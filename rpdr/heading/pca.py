@@ -8,7 +8,7 @@ from rpdr.orientation.world import WorldSignals
 from rpdr.steps import Cycles
 from rpdr.steps.fitted import fitted
 from rpdr.steps.reput import correct_tilt
-from rpdr.steps.strides import BINS, STEP_BINS, Phasors, cut_strides
+from rpdr.steps.strides import OWN_STRIDE, Phasors, cut_strides
 
 Weights = dict[str, list[float]]  # per cue, for each way of carrying
 
@@ -52,13 +52,12 @@ def circular_moments(pointer: Phasors, line: Phasors) -> tuple[Phasors, Floats]:
 
 
 def plain_pca_directions(signals: WorldSignals, cycles: Cycles) -> Floats:
-    """The paper's recipe as a rival: one line through a step's horizontal acceleration, after REPUT.
+    """The usual recipe, as a rival: one line through each stride's horizontal acceleration, after REPUT.
 
-    A step begins as the body is pushed up no more, and brakes for its first half: that gives the forward end.
+    Its forward end is the one towards which the device speeds up while the upward acceleration grows.
     """
-    acc = correct_tilt(cut_strides(signals, cycles)).acc[:, :, (BINS - STEP_BINS) // 2 : (BINS + STEP_BINS) // 2]
-    horizontal = acc[:, 0] + 1j * acc[:, 1]
-    horizontal -= horizontal.mean(axis=1, keepdims=True)
+    strides = correct_tilt(cut_strides(signals, cycles))
+    horizontal = (strides.acc[:, 0] + 1j * strides.acc[:, 1])[:, OWN_STRIDE]
     line = np.sqrt((horizontal**2).sum(axis=1))
-    first_half = horizontal[:, : STEP_BINS // 2].sum(axis=1)
-    return np.angle(np.where((first_half * line.conj()).real < 0, line, -line))
+    surge = find_cues(strides).pointers["surge"]
+    return np.angle(np.where((surge * line.conj()).real > 0, line, -line))

@@ -9,31 +9,34 @@ import numpy as np
 from rpdr.arrays import Flags, Floats, compiled
 from rpdr.orientation.world import WorldSignals
 from rpdr.steps.cycles import Cycles
-from rpdr.steps.strides import STEP_BINS, step_bounces
+from rpdr.steps.strides import step_bounces, turns_and_tilts
 
-MIN_LIKENESS = 0.35  # from -1 to 1; checked by evaluation/fitting/steps.py
+# How well a step must repeat the one a stride before it. Checked by evaluation/fitting/steps.py.
+MIN_LIKENESS = 0.35  # of the vertical acceleration, from -1 to 1
+MAX_TILT = 0.5  # rad that gravity may have moved in the device
 
 
 def trim_walks(signals: WorldSignals, candidates: Cycles, accepted: Flags) -> Flags:
     """`accepted`, without the odd candidates at either end of each run."""
     bounce = step_bounces(signals, candidates)
-    return _trimmed(accepted, bounce - bounce.mean(axis=1, keepdims=True))
+    bounce = bounce - bounce.mean(axis=1, keepdims=True)
+    power = (bounce**2).sum(axis=1)
+    alike = 2 * (bounce[:-2] * bounce[2:]).sum(axis=1) > MIN_LIKENESS * (power[:-2] + power[2:])
+    attitudes = signals.quaternion[np.searchsorted(signals.t[:-1], (candidates.begin + candidates.end) / 2)]
+    _, tilt = turns_and_tilts(attitudes, apart=2)
+    return _trimmed(accepted, alike & (tilt < MAX_TILT))
 
 
 @compiled
-def _trimmed(accepted: Flags, bounce: Floats) -> Flags:
+def _trimmed(accepted: Flags, repeated: Flags) -> Flags:
+    """repeated: (n - 2,), whether the next step but one repeats each step."""
     kept = np.zeros(len(accepted), np.bool_)
-    first = -1  # of the present run, once it has begun
-    for step in range(2, len(accepted)):
-        if not (accepted[step] and accepted[step - 1] and accepted[step - 2]):
-            first = -1
-            continue
-        shared = power = 0.0
-        for k in range(STEP_BINS):
-            shared += 2 * bounce[step, k] * bounce[step - 2, k]
-            power += bounce[step, k] ** 2 + bounce[step - 2, k] ** 2
-        if shared > MIN_LIKENESS * power:
-            for each in range(step - 2 if first < 0 else first, step + 1):
+    last = -1  # the last step kept in the present run
+    for step in range(len(repeated)):
+        if not (accepted[step] and accepted[step + 1] and accepted[step + 2]):
+            last = -1
+        elif repeated[step]:
+            for each in range(step if last < 0 else last, step + 3):
                 kept[each] = True
-            first = step
+            last = step + 2
     return kept

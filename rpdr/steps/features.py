@@ -50,6 +50,7 @@ def describe_motion(strides: Strides) -> dict[str, Floats]:
         "bounce": bounce,  # m/s²
         "impact": np.sqrt(_power(strides.acc[:, 2] @ _CURVATURE)) / bounce,  # how sharply the heel strikes
         "limp": amplitudes[:, 2, STRIDE] / bounce,  # how unlike the two steps of a stride are
+        "sway": np.hypot(*amplitudes[:, :2, STRIDE].T),  # m/s² from side to side, or of a swinging limb
         "surge": surge,  # m of horizontal displacement at the step's own frequency
         "lift": lift,  # m of vertical displacement at that frequency
         "nod": period * np.linalg.norm(harmonics(strides.gyr)[:, :, STEP], axis=1),  # rad of rotation at it
@@ -68,6 +69,7 @@ def describe_waving(motion: dict[str, Floats]) -> dict[str, Floats]:
         "offbeat_heave": heave / (motion["lift"] + _TINY),  # and does so once a step
         "twirling": motion["tumble"] * motion["swing_per_bounce"],
         "smooth_rocking": motion["nod"] / (motion["impact"] + _TINY),  # a thigh rocks too, but it is jolted
+        "even_correlation": motion["correlation"] * (1 - motion["limp"]),  # a swinging arm is correlated, but limps
         "rigid_rocking": motion["nod"] * motion["correlation"],
         "pushing": np.hypot(motion["surge"], motion["lift"]) * motion["lever"],
     }

@@ -4,6 +4,8 @@ Weinberg's fourth root of the bounce fails across placements, since a pocket or 
 Cadence is the same wherever the device is, so it leads; bounce only tells when a step is a shuffle.
 """
 
+from typing import Any
+
 import numpy as np
 
 from rpdr.arrays import Floats
@@ -13,7 +15,7 @@ from rpdr.steps.features import describe_repetition
 from rpdr.steps.fitted import fitted
 from rpdr.steps.strides import STEP, cut_strides, harmonics, stride_attitudes, turns_and_tilts
 
-REFERENCE_HEIGHT = 1.72  # m
+REFERENCE_HEIGHT = 1.72  # m, which is assumed when none is given
 REFERENCE_CADENCE = 1.8  # steps/s
 CADENCE_RANGE = (1.1, 2.45)  # steps/s; the law was fitted within it, and is held at its ends
 FULL_BOUNCE = 2.0  # m/s² of amplitude; more comes from where the device is carried
@@ -23,7 +25,7 @@ _LEAST_BOUNCE = 0.3  # m/s²; keeps the logarithm finite
 
 
 def step_lengths(
-    signals: WorldSignals, cycles: Cycles, height: float | None = None, law: dict | None = None
+    signals: WorldSignals, cycles: Cycles, height: float | None = None, law: dict[str, Any] | None = None
 ) -> tuple[Floats, Floats]:
     """Each step's length and its sigma, m. `law` replaces the one that evaluation/fitting/length.py fitted."""
     if len(cycles) == 0:
@@ -44,7 +46,6 @@ def length_terms(signals: WorldSignals, cycles: Cycles, height: float | None) ->
     return {
         "constant": ones,
         "height": ones * np.log((height or REFERENCE_HEIGHT) / REFERENCE_HEIGHT),
-        "height_unknown": ones * (height is None),
         "cadence": np.log(np.clip(1 / strides.period, *CADENCE_RANGE) / REFERENCE_CADENCE),
         "bounce": np.log((bounce + _LEAST_BOUNCE) / (FULL_BOUNCE + _LEAST_BOUNCE)),
         "unsteadiness": 1 - np.maximum(describe_repetition(strides)["bounce_repetition"], 0),

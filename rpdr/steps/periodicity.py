@@ -24,8 +24,12 @@ BOUNCE_EXPONENT = 0.25  # harder steps are faster ones
 CADENCE_SPREAD = 0.3  # of the logarithm of the cadence
 BOUNCE_PEAK_WEIGHT = 0.7  # of the logarithm of the vertical acceleration's power at the cadence
 SWING_PEAK_WEIGHT = 5.0  # of the swing's power at half the cadence
-REPEAT_WEIGHTS = (0.5, 2.0, 1.5)  # of the autocorrelations, one stride apart, of bounce, sway and swing
+BOUNCE_WEIGHT, SWAY_WEIGHT, SWING_WEIGHT = 0.5, 2.0, 1.5  # of each signal's autocorrelation over one stride
 
+_SOFTEST = 0.5  # of `USUAL_BOUNCE`; softer steps are no slower
+_STILL = 1e-3  # m/s²
+_NOISE_SHARE = 0.01  # of the power, at any frequency
+_LEAST_OVERLAP = 0.4  # of the window with itself: making up for less would amplify noise
 _DECIMATION = 5  # spectra are taken at 10 Hz
 _SPACING = 0.125  # Hz
 _FREQUENCIES = np.arange(0.3, 4.4, _SPACING)
@@ -51,13 +55,13 @@ def classify_periodicity(signals: WorldSignals) -> Periodicity:
     first_centre = frames[0] * _HOP - first_tick
     acc = _spectra(signals.acc, 3, first_centre, len(frames))
     gyr = np.zeros_like(acc[:2]) if signals.gyr is None else _spectra(signals.gyr, 2, first_centre, len(frames))
-    bounce, amplitude = _shares(acc[2:], 1e-3)
+    bounce, amplitude = _shares(acc[2:], _STILL)
     sway, swing = _shares(acc[:2], MIN_SWAY)[0], _shares(gyr, MIN_SWING)[0]
 
-    repeats = REPEAT_WEIGHTS[0] * bounce + REPEAT_WEIGHTS[1] * sway + REPEAT_WEIGHTS[2] * swing
-    peaks = BOUNCE_PEAK_WEIGHT * np.log(bounce + 0.01).take(_STEP_BIN, axis=1)
+    repeats = BOUNCE_WEIGHT * bounce + SWAY_WEIGHT * sway + SWING_WEIGHT * swing
+    peaks = BOUNCE_PEAK_WEIGHT * np.log(bounce + _NOISE_SHARE).take(_STEP_BIN, axis=1)
     peaks += SWING_PEAK_WEIGHT * swing.take(_STRIDE_BIN, axis=1)
-    usual = USUAL_CADENCE * (np.maximum(amplitude / USUAL_BOUNCE, 0.5)) ** BOUNCE_EXPONENT
+    usual = USUAL_CADENCE * np.maximum(amplitude / USUAL_BOUNCE, _SOFTEST) ** BOUNCE_EXPONENT
     oddness = ((_LOG_CADENCES - np.log(usual)) / CADENCE_SPREAD) ** 2 / 2
     best = np.argmax(peaks + repeats @ _ONE_STRIDE_LATER - oddness, axis=1)
 
@@ -105,7 +109,7 @@ def _transforms() -> tuple[Floats, Floats]:
     waves = np.exp(-2j * np.pi * np.outer(t, _FREQUENCIES))
     waves = 2 * taper[:, None] * (waves - taper @ waves)
     overlap = np.interp(2 / CADENCES, t, np.correlate(taper, taper, "same") / (taper @ taper))
-    cosines = np.cos(2 * np.pi * np.outer(_FREQUENCIES, 2 / CADENCES)) / np.maximum(overlap, 0.4)
+    cosines = np.cos(2 * np.pi * np.outer(_FREQUENCIES, 2 / CADENCES)) / np.maximum(overlap, _LEAST_OVERLAP)
     return waves.astype(np.complex64).view(np.float32), cosines.astype(np.float32)
 
 

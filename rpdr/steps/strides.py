@@ -114,9 +114,9 @@ def _mean_rotations(q: Quaternions, middle: Floats, span: Floats) -> Quaternions
     return means
 
 
-def turns_and_tilts(attitudes: Quaternions) -> tuple[Floats, Floats]:
-    """(n - 1,) rad, from each attitude to the next: the turn about the vertical, and gravity's move in the device."""
-    (w, x, y, z), (a, b, c, d) = attitudes[1:].T, attitudes[:-1].T
+def turns_and_tilts(attitudes: Quaternions, apart: int = 1) -> tuple[Floats, Floats]:
+    """(n - apart,) rad, from each attitude to a later one: the turn about the vertical, and the device's tilting."""
+    (w, x, y, z), (a, b, c, d) = attitudes[apart:].T, attitudes[:-apart].T
     real, up = w * a + x * b + y * c + z * d, z * a - w * d + y * b - x * c
     turn = np.arctan2(2 * real * up, real**2 - up**2)
     return turn, 2 * np.arccos(np.minimum(np.hypot(real, up), 1.0))

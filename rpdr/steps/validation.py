@@ -60,6 +60,8 @@ def _over_neighbours(signals: WorldSignals, cycles: Cycles, values: Floats, miss
 
     Those cut off by a pause may count as zero. Those cut off by an end of the signals are unknown, and never count.
     """
+    if len(cycles) == 0:
+        return values
     duration = cycles.end - cycles.begin
     open_start = cycles.begin[0] - signals.t[0] < duration[0]
     open_end = signals.t[-1] - cycles.end[-1] < 2 * duration[-1]

@@ -1,0 +1,88 @@
+from dataclasses import replace
+
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.linalg import circulant
+from scipy.spatial.transform import Rotation
+
+from rpdr.arrays import wrap_angle
+from rpdr.heading import OffsetFilter, smooth_directions
+from rpdr.heading.beliefs import CELLS, add_hindsight, filter_beliefs
+from tests.steps.gaits import even_cycles, sinusoidal, window
+
+SIGNALS = sinusoidal(seconds=60)
+CYCLES = even_cycles(last=58)
+SIGMA = np.full(len(CYCLES), 0.35)
+NOISE = np.random.default_rng(0).normal(0, SIGMA)
+LATE = CYCLES.end > 30
+SETTLED = np.abs(CYCLES.end - 30) > 2
+
+
+def moved(rotation_vector):
+    """The device makes this rotation in the second around t = 30 s."""
+    rotations = Rotation.from_rotvec(np.outer(np.clip(SIGNALS.t - 29.5, 0, 1), rotation_vector))
+    return replace(SIGNALS, quaternion=np.roll(rotations.as_quat(), 1, axis=1))
+
+
+def worst_error(found, true):
+    return np.abs(wrap_angle(found - true))[SETTLED].max()
+
+
+@given(st.floats(-np.pi, np.pi), st.floats(-np.pi, np.pi))
+def test_noise_is_averaged_away_through_a_turn(offset, turn):
+    true = offset + turn * LATE
+    found, sigma = smooth_directions(moved([0, 0, turn]), CYCLES, true + NOISE, SIGMA)
+    assert worst_error(found, true) < 0.2 < worst_error(true + NOISE, true)
+    assert (sigma[SETTLED] < SIGMA[SETTLED]).all()
+
+
+def test_the_offset_is_kept_while_the_fit_is_poor():
+    wild = np.where(LATE, np.random.default_rng(1).uniform(-np.pi, np.pi, len(CYCLES)), 1 + NOISE / 3)
+    wild[-10:] = np.nan
+    found, _ = OffsetFilter().push(moved([0, 0, 0.5]), CYCLES, wild, np.where(LATE, 2.4, SIGMA))
+    assert np.abs(wrap_angle(found - 1.5))[LATE & SETTLED].max() < 0.15
+
+
+def test_steps_that_point_backwards_are_outvoted():
+    flipped = np.arange(len(CYCLES)) % 10 < 3
+    assert worst_error(smooth_directions(SIGNALS, CYCLES, NOISE + np.pi * flipped, SIGMA)[0], 0) < 0.15
+
+
+def test_the_offset_restarts_at_once_when_gravity_moves_in_the_device():
+    measured = 2.0 * LATE + NOISE / 3
+    just_after = np.flatnonzero(LATE)[2]
+    assert abs(OffsetFilter().push(moved([1.6, 0, 0]), CYCLES, measured, SIGMA)[0][just_after] - 2) < 0.3
+    assert abs(OffsetFilter().push(SIGNALS, CYCLES, measured, SIGMA)[0][just_after]) < 0.3
+
+
+def test_measurements_that_insist_move_the_offset():
+    assert worst_error(smooth_directions(SIGNALS, CYCLES, 2.0 * LATE + NOISE, SIGMA)[0], 2.0 * LATE) < 0.2
+
+
+@given(st.integers(1, 6))
+def test_steps_pushed_a_few_at_a_time_with_a_window_give_the_same(count):
+    signals, live, found = moved([0.5, 0, 1]), OffsetFilter(), []
+    for first in range(0, len(CYCLES), count):
+        new = slice(first, first + count)
+        now = CYCLES.end[new][-1] + 1.6
+        found += list(live.push(window(signals, now - 10, now), CYCLES[new], NOISE[new], SIGMA[new])[0])
+    assert np.allclose(found, OffsetFilter().push(signals, CYCLES, NOISE, SIGMA)[0], atol=0.01)
+
+
+def test_the_kernels_equal_the_forward_backward_algorithm_with_matrices():
+    likelihood = np.random.default_rng(0).random((6, CELLS)) ** 4
+    drift, restart, slip = 0.3, 0.05, 0.2
+    distance = np.minimum(np.arange(CELLS), CELLS - np.arange(CELLS))
+    jumps = (1 - restart) * ((1 - slip) * (distance == 0) + slip * (distance <= 9) / 19) + restart / CELLS
+    transition = circulant(jumps) @ circulant((1 - drift) * (distance == 0) + drift / 2 * (distance == 1))
+    forward, backward = [likelihood[0]], [np.ones(CELLS)]
+    for step in range(1, 6):
+        forward.append(likelihood[step] * (transition @ forward[-1]))
+        backward.insert(0, transition.T @ (likelihood[-step] * backward[0]))
+    expected = np.array(forward) * backward
+
+    changes = np.tile([drift, restart, slip], (6, 1))
+    beliefs = filter_beliefs(np.full(CELLS, 1 / CELLS), likelihood, changes)
+    add_hindsight(beliefs, likelihood, changes)
+    assert np.allclose(beliefs, expected / expected.sum(axis=1, keepdims=True))
