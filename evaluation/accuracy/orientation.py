@@ -75,9 +75,12 @@ def offline_vqf(_: Case, recording: Recording) -> Quaternions:
 
 
 def fusion(_: Case, recording: Recording) -> Quaternions:
-    rate, ahrs, bias = 1 / interval(recording), imufusion.Ahrs(), imufusion.Bias()
-    bias.set_settings(imufusion.BiasSettings(sample_rate=rate))
-    ahrs.set_settings(imufusion.AhrsSettings(sample_rate=rate, convention=imufusion.CONVENTION_ENU))
+    ahrs, bias = imufusion.Ahrs(), imufusion.Bias()
+    ahrs_settings, bias_settings = imufusion.AhrsSettings(), imufusion.BiasSettings()
+    ahrs_settings.convention = imufusion.CONVENTION_ENU  # its constructor ignores this as a keyword
+    ahrs_settings.sample_rate = bias_settings.sample_rate = 1 / interval(recording)
+    ahrs.set_settings(ahrs_settings)
+    bias.set_settings(bias_settings)
     quaternions = np.empty((len(recording.t), 4))
     for i, (gyr, acc, mag) in enumerate(zip(np.degrees(recording.gyr), recording.acc, recording.mag, strict=True)):
         ahrs.update(bias.update(gyr), acc / GRAVITY, mag)

@@ -5,13 +5,7 @@ import math
 import numpy as np
 
 from rpdr.orientation.kalman import BIAS
-from rpdr.orientation.records import (
-    Record,
-    Vector,
-    helper,
-    put_vector,
-    vector,
-)
+from rpdr.orientation.records import Record, Vector, helper, put_vector, vector
 from rpdr.orientation.rotations import ZERO, cross, dot, plus, scaled
 from rpdr.orientation.settings import Settings
 

@@ -5,12 +5,7 @@ import math
 import numpy as np
 
 from rpdr.orientation.blocks import SPAN
-from rpdr.orientation.records import (
-    Record,
-    Vector,
-    helper,
-    vector,
-)
+from rpdr.orientation.records import Record, Vector, helper, vector
 from rpdr.orientation.rotations import combined, cross, dot
 from rpdr.orientation.settings import Settings
 

@@ -10,16 +10,7 @@ from rpdr.orientation.blocks import true_turn
 from rpdr.orientation.compass import COMPASS, distrust, north_variance
 from rpdr.orientation.iron import EVIDENCE, IRON, accumulate, gather, solve
 from rpdr.orientation.kalman import SEEN, STATE, UNKNOWN_ANGLE, YAW, correct, doubt_tilt, new_state, predict, yaw_error
-from rpdr.orientation.records import (
-    Record,
-    Records,
-    Vector,
-    helper,
-    put_rotation,
-    put_vector,
-    rotation,
-    vector,
-)
+from rpdr.orientation.records import Record, Records, Vector, helper, put_rotation, put_vector, rotation, vector
 from rpdr.orientation.riot import RIOT, observe_gravity
 from rpdr.orientation.rotations import IDENTITY, normalised, product, scaled, unit
 from rpdr.orientation.settings import Settings

@@ -3,9 +3,7 @@
 import numpy as np
 
 from rpdr.arrays import Floats, Quaternions, Vectors, compiled
-from rpdr.orientation.records import (
-    row,
-)
+from rpdr.orientation.records import row
 from rpdr.orientation.rotations import facing_north, levelled
 from rpdr.recording import MAX_INTERVAL
 

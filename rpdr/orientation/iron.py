@@ -6,16 +6,7 @@ offset is the least-squares fit of the field's departures from its recent mean t
 
 import numpy as np
 
-from rpdr.orientation.records import (
-    Record,
-    Rotation,
-    Vector,
-    helper,
-    put_row,
-    put_vector,
-    row,
-    vector,
-)
+from rpdr.orientation.records import Record, Rotation, Vector, helper, put_row, put_vector, row, vector
 from rpdr.orientation.rotations import combined, cross, dot, length, plus, scaled, turned
 from rpdr.orientation.settings import Settings
 

@@ -9,17 +9,7 @@ import math
 import numpy as np
 
 from rpdr.orientation.blocks import true_turn
-from rpdr.orientation.records import (
-    Record,
-    Records,
-    Rotation,
-    Vector,
-    helper,
-    put_rotation,
-    rotation,
-    row,
-    vector,
-)
+from rpdr.orientation.records import Record, Records, Rotation, Vector, helper, put_rotation, rotation, row, vector
 from rpdr.orientation.rotations import (
     IDENTITY,
     ZERO,

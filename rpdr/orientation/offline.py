@@ -9,14 +9,7 @@ from rpdr.orientation.compass import distrust, north_variance
 from rpdr.orientation.forward import new_memory, run_forward
 from rpdr.orientation.iron import EVIDENCE, accumulate, solve
 from rpdr.orientation.kalman import STATE, new_state, yaw_error
-from rpdr.orientation.records import (
-    Records,
-    put_rotation,
-    put_vector,
-    rotation,
-    row,
-    vector,
-)
+from rpdr.orientation.records import Records, put_rotation, put_vector, rotation, row, vector
 from rpdr.orientation.riot import centred_gravity
 from rpdr.orientation.rotations import inverse, length, product, scaled, unit
 from rpdr.orientation.settings import Settings

@@ -3,12 +3,7 @@
 import math
 
 from rpdr.arrays import Floats
-from rpdr.orientation.records import (
-    Rotation,
-    Vector,
-    helper,
-    row,
-)
+from rpdr.orientation.records import Rotation, Vector, helper, row
 
 ZERO = (0.0, 0.0, 0.0)
 IDENTITY = (1.0, 0.0, 0.0, 0.0)

@@ -2,15 +2,7 @@
 
 from rpdr.arrays import compiled
 from rpdr.orientation.kalman import BIAS, PARTS, apply_error, correct, doubt_tilt, predict, propagate
-from rpdr.orientation.records import (
-    Record,
-    Records,
-    helper,
-    put_rotation,
-    put_vector,
-    rotation,
-    vector,
-)
+from rpdr.orientation.records import Record, Records, helper, put_rotation, put_vector, rotation, vector
 from rpdr.orientation.settings import Settings
 
 
