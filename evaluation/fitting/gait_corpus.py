@@ -38,7 +38,7 @@ def true_path(case: Case) -> tuple[Floats, Phasors]:
     truth = case.table("gps.csv" if case.set == "outdoor" else "truth.csv")
     good = truth["accuracy"] <= GOOD_FIX if case.set == "outdoor" else slice(None)
     t, lon, lat = (truth[column][good] for column in ("t", "lon", "lat"))
-    return t, to_metres(lon, lat, (lon[0], lat[0])) @ [1, 1j]
+    return t, np.asarray(to_metres(lon, lat, (lon[0], lat[0])) @ [1, 1j], complex)
 
 
 def write_fitted(module: ModuleType, constants: Any) -> None:

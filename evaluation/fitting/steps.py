@@ -29,7 +29,7 @@ LEAVES = 14
 # The first questions are whether the motion is within what walking reaches. Fitted on steps alone, they also reject
 # kinds of waving that the corpus lacks. Each has a margin, which is wider where people's arm swings differ most.
 LIMITED = {"horizontal_displacement": 1.6, "vertical_displacement": 1.3} | dict.fromkeys(
-    ["surge", "heave", "offbeat_heave", "twirling", "smooth_rocking", "rigid_rocking", "pushing"], 1.2
+    ["surge", "heave", "offbeat_heave", "twirling", "loose_rocking", "rigid_rocking", "pushing"], 1.25
 )
 PAPER_FEATURES = ["horizontal_displacement", "vertical_displacement", "correlation"]
 LIMIT_PERCENTILE = 98  # within the placement that reaches furthest

@@ -6,7 +6,7 @@ pocket, or the ringing of the filter. Those are trimmed, up to the first step th
 
 import numpy as np
 
-from rpdr.arrays import Flags, Floats, compiled
+from rpdr.arrays import Flags, compiled
 from rpdr.orientation.world import WorldSignals
 from rpdr.steps.cycles import Cycles
 from rpdr.steps.strides import step_bounces, turns_and_tilts

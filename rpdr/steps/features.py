@@ -7,6 +7,7 @@ from rpdr.steps.strides import BINS, OWN_STRIDE, STEP, STEP_BINS, STRIDE, STRIDE
 
 _TINY = 1e-6  # keeps the ratios of a device at rest finite
 _LEAST_SWEEP = 0.2  # rad per step, of even a steady hand
+_BEYOND_REPETITION = 1.5  # above the greatest, so that even perfect repetition excuses only so much
 _PEAK_TO_PEAK = 2 * np.sqrt(2)  # of a sinusoid, in standard deviations
 
 # Linear maps from the bins of two strides to those of the step's own, with time in steps.
@@ -62,15 +63,17 @@ def describe_motion(strides: Strides) -> dict[str, Floats]:
 
 
 def describe_waving(motion: dict[str, Floats]) -> dict[str, Floats]:
-    """Combinations of `describe_motion` that walking keeps small, wherever the device is, and waving does not."""
+    """Combinations of the other features that walking keeps small, wherever the device is, and waving does not."""
     heave = motion["vertical_displacement"] * motion["period"]
+    # A device in a loose pocket turns as much as a waved one, but the heel jolts it, and it turns alike each stride.
+    softness, unsteadiness = 1 / (motion["impact"] + _TINY), _BEYOND_REPETITION - motion["bounce_repetition"]
     return {
         "heave": heave,  # a body that rises far falls fast
         "offbeat_heave": heave / (motion["lift"] + _TINY),  # and does so once a step
-        "twirling": motion["tumble"] * motion["swing_per_bounce"],
-        "smooth_rocking": motion["nod"] / (motion["impact"] + _TINY),  # a thigh rocks too, but it is jolted
+        "twirling": motion["tumble"] * motion["swing_per_bounce"] * softness,
+        "loose_rocking": motion["nod"] * softness * unsteadiness,
+        "rigid_rocking": motion["nod"] * motion["correlation"] * softness**2,
         "even_correlation": motion["correlation"] * (1 - motion["limp"]),  # a swinging arm is correlated, but limps
-        "rigid_rocking": motion["nod"] * motion["correlation"],
         "pushing": np.hypot(motion["surge"], motion["lift"]) * motion["lever"],
     }
 

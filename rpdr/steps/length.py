@@ -4,8 +4,6 @@ Weinberg's fourth root of the bounce fails across placements, since a pocket or 
 Cadence is the same wherever the device is, so it leads; bounce only tells when a step is a shuffle.
 """
 
-from typing import Any
-
 import numpy as np
 
 from rpdr.arrays import Floats
@@ -24,13 +22,11 @@ SHARPEST_TURN = 0.6  # rad in a step
 _LEAST_BOUNCE = 0.3  # m/s²; keeps the logarithm finite
 
 
-def step_lengths(
-    signals: WorldSignals, cycles: Cycles, height: float | None = None, law: dict[str, Any] | None = None
-) -> tuple[Floats, Floats]:
-    """Each step's length and its sigma, m. `law` replaces the one that evaluation/fitting/length.py fitted."""
+def step_lengths(signals: WorldSignals, cycles: Cycles, height: float | None = None) -> tuple[Floats, Floats]:
+    """Each step's length and its sigma, m, by the law that evaluation/fitting/length.py fitted. height: m."""
     if len(cycles) == 0:
         return np.empty(0), np.empty(0)
-    law = law or fitted(__file__)
+    law = fitted(__file__)
     terms = length_terms(signals, cycles, height)
     length = np.exp(np.sum([weight * terms[name] for name, weight in law["weights"].items()], axis=0))
     return length, np.hypot(law["relative_sigma"] * length, law["unsteady_sigma"] * terms["unsteadiness"])

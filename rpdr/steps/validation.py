@@ -19,15 +19,13 @@ NEIGHBOURS = 3  # steps on either side that share their features, and then vote
 MAJORITY = 0.48  # low enough to keep the first step of a walk, which has no neighbours behind it
 
 
-def validate_steps(
-    signals: WorldSignals, candidates: Cycles, settings: StepSettings | None = None, tree: Tree = None
-) -> Flags:
-    """Which candidates are steps. `tree` replaces the one that evaluation/fitting/steps.py fitted."""
+def validate_steps(signals: WorldSignals, candidates: Cycles, settings: StepSettings | None = None) -> Flags:
+    """Which candidates are steps, by the tree that evaluation/fitting/steps.py fitted."""
     settings = settings or StepSettings()
     if not settings.validation or len(candidates) == 0:
         return np.ones(len(candidates), bool)
     features = step_features(signals, candidates, settings.reput)
-    return vote(signals, candidates, step_chances(fitted(__file__) if tree is None else tree, features))
+    return vote(signals, candidates, step_chances(fitted(__file__), features))
 
 
 def step_features(signals: WorldSignals, candidates: Cycles, reput: bool = True) -> dict[str, Floats]:
@@ -43,8 +41,9 @@ def step_features(signals: WorldSignals, candidates: Cycles, reput: bool = True)
 
 
 def step_chances(tree: Tree, features: dict[str, Floats]) -> Floats:
+    """Each candidate's leaf."""
     if not isinstance(tree, dict):
-        return np.asarray(tree)
+        return np.full(len(features["period"]), tree)
     below, above = step_chances(tree["below"], features), step_chances(tree["above"], features)
     return np.where(features[tree["feature"]] <= tree["threshold"], below, above)
 

@@ -75,6 +75,11 @@ def test_real_exports_of_a_straight_20_metres(corpus, name):
     assert np.hypot(track.x[-1], track.y[-1]) == pytest.approx(20, rel=0.15)
 
 
+def test_a_real_walk_with_a_phone_loose_in_a_pocket_keeps_its_steps(corpus):
+    track = rpdr.track(corpus / "formats" / "sensor-logger" / "android.json", method="rpdr")
+    assert len(track) > 55  # its two long stretches hold some 35 s of walking at 1.8 steps a second
+
+
 @pytest.mark.parametrize(("name", "limit"), [("steps", 0.012), ("carry", 0.06)])
 def test_real_walks_are_counted(corpus, name, limit):
     counts = [len(detect_steps(signals_of(c.recording()))) / int(c.labels["steps"]) for c in cases(name)[::3]]
