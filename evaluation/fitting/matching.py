@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 
 import rpdr
-from evaluation.accuracy.page import held_out_engine
 from evaluation.corpus import FOLDS, Case, cases, corpus_root
 from evaluation.figures import GOOD_FIX
+from evaluation.motion.held_out import weights_path
 from rpdr.arrays import Floats, Points
 from rpdr.geo import to_metres
 from rpdr.matching import LiveLocator, Prior, locate
@@ -24,13 +24,14 @@ from rpdr.matching.crf import Whereabouts
 from rpdr.matching.fixes import local_fixes, screen_fixes
 from rpdr.matching.gps import ANYWHERE, GPS_MODEL, GpsFilter, GpsModel
 from rpdr.matching.height import heights
+from rpdr.matching.mapped import MappedWalk, by_plan
 from rpdr.matching.model import MODEL, RADIUS_SHARE, Model, Move, moves_of
 from rpdr.matching.particles import ParticleFilter
 from rpdr.matching.setting import Setting, bearings_for, setting_of
 from rpdr.matching.smoother import smooth
 from rpdr.matching.terrain import terrain_of
 from rpdr.metrics import positions_at
-from rpdr.pipeline import dead_reckon
+from rpdr.pipeline import Engine, dead_reckon
 from rpdr.recording import Fixes, Recording
 from rpdr.trajectory import Steps
 
@@ -38,8 +39,8 @@ SPREAD = 0.35  # of the logarithm of each constant, among the samples
 RIDGE = 3.0  # on the quadratic's coefficients, in samples
 CURVATURE = 0.004  # m per SPREAD² that every constant is taken to have at least, so that none runs away
 WORST = 8.0  # m at which an error is clipped, so that a few lost walks do not decide
-PARTICLES = {"mall": 2000, "office": 8000}
-OFFICE_WEIGHTS = {"eight": 0.3, "zero2four": 0.08}  # of each RMS error, beside the malls' mean
+PARTICLES = 2000  # in the malls, for speed
+OFFICE = {"eight": (0.4, 1.5), "zero2four": (0.1, 3.0)}  # each RMS error's weight beside the malls' mean, and its clip
 NOT_FITTED = ("breach", "outside", "radius_gain", "live_gain", "radius_floor", "drift_gain")
 OFFICE_LEVELS = {0: ("EG", 0.0), 1: ("1OG", 6.3), 4: ("4OG", 18.3)}  # name and elevation
 FIXES_EVERY, FIXES_FOR = 150.0, 30.0  # s
@@ -75,9 +76,9 @@ def outage_fixes(case: Case) -> tuple[Fixes, Fixes]:
     return Fixes(*columns[:, given]), Fixes(*columns[:, ~given & (columns[0] < columns[0, given][-1])])
 
 
-def walk_of(case: Case) -> Walk:
+def walk_of(case: Case, fold: int) -> Walk:
     recording = case.recording()
-    steps = dead_reckon(recording, engine=held_out_engine(case))
+    steps = dead_reckon(recording, engine=Engine(weights_path(fold)))
     if case.set == "outdoor":
         given, hidden = outage_fixes(case)
         return Walk(case, steps, recording, Prior(fixes=given), hidden.t, np.column_stack([hidden.lon, hidden.lat]))
@@ -91,7 +92,8 @@ def walk_of(case: Case) -> Walk:
 
 @cache
 def walks(name: str) -> list[Walk]:
-    return [walk_of(case) for case in cases(name) if case.labels.get("motion") != "cycling"]
+    chosen = [case for case in cases(name) if case.labels.get("motion") != "cycling"]
+    return [walk_of(case, fold) for case in chosen for fold in (range(FOLDS) if name == "office" else [case.fold])]
 
 
 @cache
@@ -104,22 +106,29 @@ def prepared(walk: Walk) -> tuple[Setting, list[Move]]:
     return setting, moves_of(bearings_for(walk.prior, setting, None).turned(walk.steps), rise, recording.t[0])
 
 
-def plan_errors(walk: Walk, model: Model, seed: int) -> Floats:
+def mall_errors(walk: Walk, model: Model, seed: int) -> Floats:
     setting, moves = prepared(walk)
     assert setting.plan is not None and setting.start is not None
-    where, count = Whereabouts.at(*setting.start, setting.levels[0], model.start), PARTICLES[walk.case.set]
-    walkers = ParticleFilter(terrain_of(setting.plan), where, setting.heading, count, seed, model, recover=False)
+    where = Whereabouts.at(*setting.start, 0, model.start)
+    walkers = ParticleFilter(terrain_of(setting.plan), where, setting.heading, PARTICLES, seed, model, recover=False)
     return walk.errors(smooth(walkers, moves, [[]] * len(moves)).rows[1:, :2], setting.place)
 
 
+def office_rms(walk: Walk, model: Model, seed: int) -> float:
+    setting, moves = prepared(walk)
+    assert setting.plan is not None
+    placement = by_plan(MappedWalk(moves, [[]] * len(moves), setting.plan, setting, seed, model), "particles")
+    return float(np.sqrt(np.mean(walk.errors(placement.rows[:, :2], setting.place)[1:] ** 2)))
+
+
 def plan_scores(model: Model, seed: int) -> Floats:
-    """Per fold, what it adds to the objective; the office last."""
-    errors = [np.minimum(plan_errors(walk, model, seed), WORST) for walk in walks("mall")]
-    office = [
-        OFFICE_WEIGHTS[walk.case.name] * min(np.sqrt(np.mean(plan_errors(walk, model, seed)[1:] ** 2)), WORST / 2)
-        for walk in walks("office")
-    ]
-    return np.append(_shares(walks("mall"), errors), sum(office))
+    """Per fold, what it adds to the objective; the office last, by each fold's motion model in turn."""
+    errors = [np.minimum(mall_errors(walk, model, seed), WORST) for walk in walks("mall")]
+    office = 0.0
+    for walk in walks("office")[seed % FOLDS :: FOLDS]:
+        weight, worst = OFFICE[walk.case.name]
+        office += weight * min(office_rms(walk, model, seed), worst)
+    return np.append(_shares(walks("mall"), errors), office)
 
 
 def gps_errors(walk: Walk, model: GpsModel) -> Floats:
@@ -147,7 +156,8 @@ def refine(model: Any, names: Sequence[str], scores: Callable[[Any, int], Floats
 
     draws = np.random.default_rng(0).standard_normal((samples // 2, len(names)))
     draws = np.vstack([draws, -draws])  # in pairs, so that slopes and curvatures do not disturb each other
-    results = np.array([scores(moved(draw), seed) for seed, draw in enumerate(draws)])
+    results = np.array([scores(moved(draw), i % (samples // 2)) for i, draw in enumerate(draws)])
+    print("scores of the samples:", np.percentile(results.sum(axis=1), [0, 50, 100]).round(3))
     terms = np.hstack([draws, draws**2 - 1])
 
     def minimum(objective: Floats) -> Any:

@@ -13,14 +13,14 @@ import numpy as np
 
 from rpdr.arrays import Floats
 from rpdr.matching.fixes import Fix
-from rpdr.matching.model import NORTH_WALK, Estimate, Heading, Move
+from rpdr.matching.model import NORTH_WALK, STEP_SECONDS, Estimate, Heading, Move
 
 _POSITION, _SLOW, _QUICK, _SHARED = (slice(i, i + 2) for i in (0, 2, 4, 6))
 ANYWHERE = 1e4  # m: the position's standard deviation before the first fix
 _RADIUS_PER_RMS = 1.52  # holds 90% of a round Gaussian
 _GATE = 9.2  # squared Mahalanobis distance within which 99% of good fixes fall
 _MISSES = 8  # fixes in a row beyond the gate, after which the filter doubts itself instead
-_CREEP = 0.01  # m²/s of movement without steps
+_LONGEST_MISS = 15.0  # s
 _NORTH_FOUND = 0.3  # the gain's standard deviation below which the heading counts as known
 
 
@@ -32,8 +32,11 @@ class GpsModel(NamedTuple):
     quick: float = 0.08
     quick_span: float = 30.0  # m
     gait: float = 0.5  # on the step's direction_sigma, added to `quick`
+    creep: float = 0.05  # m²/s of movement that the steps do not show
+    missed: float = 0.3  # m/s at which the walker may have gone on in a short pause, with the steps missed
+    length_noise: float = 3.0  # on the step's length_sigma
     shared: float = 0.9  # of a fix's standard deviation
-    shared_seconds: float = 30.0
+    shared_seconds: float = 15.0
     own: float = 0.4  # of a fix's standard deviation
 
 
@@ -96,9 +99,10 @@ class GpsFilter:
         transition = np.diag([1.0, 1.0, slow, slow, quick, quick, shared, shared])
         transition[_POSITION, _SLOW] = (step.real, -step.imag), (step.imag, step.real)
         transition[_POSITION, _QUICK] = transition[_POSITION, _SLOW] * self._quick_sigma(move)
-        white = share * (move.length_sigma**2 + (move.length * move.direction_sigma) ** 2) / 2
+        white = share * ((model.length_noise * move.length_sigma) ** 2 + (move.length * move.direction_sigma) ** 2) / 2
+        white += model.missed**2 * seconds * min(max(move.pause - STEP_SECONDS, 0.0), _LONGEST_MISS)
         slow_noise = (2 * model.slow**2 / model.slow_span + (0 if self._mean_gain else NORTH_WALK**2)) * metres
-        noise = np.diag(np.repeat([white + _CREEP * seconds + doubt, slow_noise, 1 - quick**2, 1 - shared**2], 2))
+        noise = np.diag(np.repeat([white + model.creep * seconds + doubt, slow_noise, 1 - quick**2, 1 - shared**2], 2))
         push = np.zeros(8)
         push[_POSITION] = self._mean_gain * step.real, self._mean_gain * step.imag
         self._filter.predict(u=push, B=1.0, F=transition, Q=noise)

@@ -14,9 +14,8 @@ from rpdr.matching.climbing import climb
 from rpdr.matching.crf import Whereabouts
 from rpdr.matching.fixes import Fix
 from rpdr.matching.lookups import WALL
-from rpdr.matching.model import COMPASS_RANGE, MODEL, NORTH_WALK, Heading, Model, Move
+from rpdr.matching.model import MODEL, NORTH_WALK, Heading, Model, Move
 from rpdr.matching.propagation import (
-    BIAS,
     BREACHES,
     DRAWS,
     EAST,
@@ -97,7 +96,7 @@ class ParticleFilter:
         jitter = math.hypot(model.jitter, model.turn_jitter * veer)
         slip = math.hypot(jitter, model.length_noise * move.length_sigma)
         sway = math.hypot(jitter, model.direction_noise * move.direction_sigma * move.length)
-        stride(cloud, noise, move, slip, 0.0 if self._heading.held else NORTH_WALK, model)
+        stride(cloud, noise, move, slip, NORTH_WALK / 2 if self._heading.held else NORTH_WALK, model)
         if terrain.has_connectors or len(terrain.elevations) > 1:
             climb(cloud, spent, noise[-2:], move, terrain, model)
         walk(cloud, spent, sway * noise[-3], terrain, model)
@@ -154,15 +153,14 @@ class ParticleFilter:
         cloud[TURN:BREACHES] = random.standard_normal((BREACHES - TURN, count), dtype=np.float32)
         cloud[LEVEL] = where.level[chosen]
         cloud[[X, Y]] = self._spread(where.points[chosen], where.level[chosen], where.sigma).T
-        if not self._heading.known:
-            cloud[TURN] = random.uniform(-np.pi, np.pi, count) if where.turn is None else where.turn[chosen]
-            return cloud
-        cloud[TURN] *= self._heading.sigma
         if where.turn is not None:
-            turn = wrap_angle(where.turn[chosen])
-            bias = turn.clip(-COMPASS_RANGE / 2, COMPASS_RANGE / 2)  # the rest is too much to fade as a bias does
-            cloud[TURN] += turn - bias
-            cloud[BIAS] += bias / (self.model.bias + self.model.wander)
+            cloud[TURN] = where.turn[chosen]
+        elif self._heading.by_compass:
+            cloud[TURN] = self.model.offset * cloud[TURN] ** 3
+        elif self._heading.known:
+            cloud[TURN] *= self._heading.sigma
+        else:
+            cloud[TURN] = random.uniform(-np.pi, np.pi, count)
         return cloud
 
     def _spread(self, points: Points, level: Integers, sigma: float) -> Points:

@@ -43,12 +43,11 @@ def stride(cloud: Cloud, noise: Cloud, move: Move, slip: float, north_walk: floa
     for i in range(len(turn)):
         turn[i] += drift * walk[i]
     for i in range(len(turn)):
-        compass = model.bias * _heavy(bias[i], model.tails) + model.wander * _heavy(wander[i], model.tails)
-        east[i] = move.direction + turn[i] + compass + misread * gait[i]
+        east[i] = move.direction + turn[i] + model.bias * bias[i] + model.wander * wander[i] + misread * gait[i]
     for i in range(len(turn)):
         east[i], north[i] = _cos_sin(east[i])
     for i in range(len(turn)):
-        stretch = model.scale * _heavy(scale[i], model.scale_tails) - model.shrink
+        stretch = model.scale * scale[i] * (1 + model.scale_tails * scale[i] * scale[i]) - model.shrink
         length[i] = move.length * (1 + stretch + stretch * stretch / 2) + slip * along[i]
 
 
@@ -103,11 +102,6 @@ def _fade(errors: Floats, noise: Floats, spans: float) -> None:
     fresh = math.sqrt(1 - kept * kept)
     for i in range(len(errors)):
         errors[i] = kept * errors[i] + fresh * noise[i]
-
-
-@compiled
-def _heavy(normal: float, tails: float) -> float:
-    return normal * (1 + tails * normal * normal)
 
 
 @compiled

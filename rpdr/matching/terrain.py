@@ -60,6 +60,7 @@ def ground_costs(terrain: Terrain, model: Model) -> Floats:
     metres = (np.arange(_FARTHEST + 1) / STRAIGHT + 0.5) * terrain.size
     brushing = model.brushing * np.clip(1 - metres / model.brushing_depth, 0, 1)
     costs = np.tile(brushing, (len(Cell), 1))
+    costs[[Cell.ROOM, Cell.DOOR]] += model.room
     costs[Cell.UNLIKELY] = model.brushing + model.unlikely * np.clip(metres / model.unlikely_depth, 0, 1)
     costs[Cell.OUTSIDE], costs[Cell.WALL] = model.outside, _IN_WALL
     return costs

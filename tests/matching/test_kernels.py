@@ -55,7 +55,7 @@ def test_alignment_favours_the_axes_and_is_neutral_on_average():
 
 
 def test_in_the_open_the_particles_spread_as_the_closed_form_says():
-    model = MODEL._replace(tails=0.0, scale_tails=0.0, shrink=0.0, turn_jitter=0.0, alignment=0.0, openness=0.0)
+    model = MODEL._replace(offset=0.0, scale_tails=0.0, shrink=0.0, turn_jitter=0.0, alignment=0.0, openness=0.0)
     terrain, steps = terrain_of(plan_of(("corridor", shapely.box(-40, -40, 90, 70)))), walk(HOOK).steps
     walkers = ParticleFilter(terrain, Whereabouts.at(0, 0, 0, model.start), Heading(0, True), 4000, 0, model)
     for move in moves_of(steps, None, 0.0):
