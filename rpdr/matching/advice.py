@@ -17,7 +17,7 @@ def fixes_ignored(ignored: int, count: int) -> str:
 
 
 def wall_crossed(times: Sequence[float]) -> str:
-    when = f"at t = {times[0]:.0f} s" + (f" and at {len(times) - 1} more steps" if len(times) > 1 else "")
+    when = f"at t = {times[0]:.0f} s" + (f" ({len(times)} steps in all)" if len(times) > 1 else "")
     return f"the plan has no way through {when}, so the track was lost and found again; check the start and the doors"
 
 

@@ -22,10 +22,12 @@ TEMPERATURE = 1.5  # costs are divided by this to give probabilities: the best p
 _SPACING = 0.7  # m between nodes: less than a door
 _MOST_NODES = 300_000  # beyond this the lattice is coarsened
 _TURNS = 60  # heading biases, all round
+_COMPASS_SPREAD = 0.3  # rad
 _BIAS_LEGS = 100  # after which a bias has been paid for once more
 _FIRST_BEAM, _LAST_BEAM, _BEAM_FADING = 120_000, 6_000, 0.9  # states kept; per leg
 _SLIP = 0.3  # m per leg, on top of the steps' own errors
 _UNLIKELY_START = 3.0  # cost
+_FOUND_START = 1.0  # m per axis by which the start of a route is off
 _FIX_OUTLIER = 8.0  # the greatest cost of one fix
 _FORGET_EVERY = 25  # legs
 
@@ -43,6 +45,11 @@ class Whereabouts(NamedTuple):
     def at(cls, x: float, y: float, level: int, sigma: float, turn: float | None = None) -> Whereabouts:
         turns = None if turn is None else np.array([turn])
         return cls(np.array([[x, y]]), np.array([level]), turns, np.ones(1), sigma)
+
+    @classmethod
+    def at_start(cls, routes: Routes, i: int) -> Whereabouts:
+        x, y = routes.points[i, 0]
+        return cls.at(x, y, routes.level[i, 0], _FOUND_START, routes.turn[i, 0])
 
     @classmethod
     def on_levels(cls, x: float, y: float, levels: Sequence[int], sigma: float) -> Whereabouts:
@@ -88,7 +95,6 @@ class Search:
         self._terrain, self._model, self._costs = terrain, model, ground_costs(terrain, model)
         self._lattice = _lattice(terrain, heading)
         self._beam = float(beam)
-        self.cost = 0.0  # of the best path
         self.states = self._starts(heading, near, levels)
         self._steps = [0]  # behind each layer of the history
         self._history: list[States] | None = [] if remember else None
@@ -105,7 +111,6 @@ class Search:
             self._history.append(self.states)
             self._steps.append(self._steps[-1] + leg.steps)
         self._beam = max(_LAST_BEAM, _BEAM_FADING * self._beam)
-        self.cost += float(found["cost"].min())
         self.states = _best(found, int(self._beam))
         if self._history and len(self._history) % _FORGET_EVERY == 0:
             _forget_dead_ends([*self._history, self.states], self._history)
@@ -149,7 +154,7 @@ class Search:
             distance = np.hypot(*(self._points(nodes) - near[:2]).T)
             nodes = nodes[distance <= distance.min() + near[2]]
         turn_costs = _turn_costs(lattice.turns, heading)
-        likely = turn_costs < turn_costs.max()
+        likely = (abs(lattice.turns) < COMPASS_RANGE) & heading.known
         states = np.concatenate([_at_turns(nodes, np.flatnonzero(turns), self._beam) for turns in (likely, ~likely)])
         states["cost"] += turn_costs[states["turn"]]
         return _best(states, len(states))
@@ -167,9 +172,8 @@ def _at_turns(nodes: States, turns: Integers, most: float) -> States:
 
 
 def _turn_costs(turns: Floats, heading: Heading) -> Floats:
-    """Of each heading bias: Gaussian within the compass's range, and the same for all beyond."""
-    astray = -math.log(COMPASS_ASTRAY)
-    return np.minimum(astray * (turns / COMPASS_RANGE) ** 2, astray) * heading.known
+    """Of each heading bias: Student's t about the compass, down to the odds that it has gone astray."""
+    return np.minimum(2.5 * np.log1p((turns / _COMPASS_SPREAD) ** 2), -math.log(COMPASS_ASTRAY)) * heading.known
 
 
 def _lattice(terrain: Terrain, heading: Heading) -> Lattice:

@@ -11,6 +11,8 @@ from rpdr.matching.model import Column
 from rpdr.matching.terrain import Ground, Terrain, connector_distances
 
 _CUT = 1e6  # cells of detour that are better than a cut through a wall
+_CUT_DOUBT = 3.0  # m
+_DOUBTFUL_STEPS = 60  # before and after a cut
 _JUMPINESS = 0.3  # cost of a detour's own length, against 1 for its distance from the path wanted
 
 
@@ -29,6 +31,15 @@ def keep_off_walls(rows: Floats, detours: Floats, terrain: Terrain) -> Path:
     rows = np.column_stack([choices[np.arange(len(rows)), chosen], rows[:, 2:]])
     astray = connector_distances(terrain, levels[1:], rows[1:, :2]) > 2 * AT_CONNECTOR
     return Path(rows, np.flatnonzero(cut | ((np.diff(levels) != 0) & astray)))
+
+
+def doubt_near_cuts(path: Path) -> Floats:
+    """Metres to add to the radius: few particles get through a wall, so their spread says little around there."""
+    doubt, jumps = np.zeros(len(path.rows)), np.hypot(*np.diff(path.rows[:, :2], axis=0).T)
+    for k in path.cuts:
+        fading = np.clip(2 - 2 * abs(np.arange(len(doubt)) - k) / _DOUBTFUL_STEPS, 0, 1)
+        doubt = np.maximum(doubt, (_CUT_DOUBT + jumps[k]) * fading)
+    return doubt
 
 
 def _lawful_path(choices: Floats, levels: Integers, ground: Ground) -> tuple[Integers, np.ndarray]:

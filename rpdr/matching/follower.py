@@ -15,7 +15,7 @@ from rpdr.matching.setting import Setting
 from rpdr.matching.smoother import summarise
 from rpdr.matching.terrain import terrain_of
 
-PARTICLES = 4000
+PARTICLES = 3000
 _SAMPLES = 256  # particles that an estimate is made from
 _CLEAR = 5.0  # m: the radius at which the search has found the walker
 _CLEAR_LEGS = 10  # in a row

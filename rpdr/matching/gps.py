@@ -27,17 +27,17 @@ _NORTH_FOUND = 0.3  # the gain's standard deviation below which the heading coun
 class GpsModel(NamedTuple):
     """evaluation/fitting/matching.py chose the values."""
 
-    slow: float = 0.15  # standard deviation of each part of the gain
-    slow_span: float = 500.0  # m
+    slow: float = 0.1  # standard deviation of each part of the gain
+    slow_span: float = 700.0  # m
     quick: float = 0.08
-    quick_span: float = 30.0  # m
+    quick_span: float = 25.0  # m
     gait: float = 0.5  # on the step's direction_sigma, added to `quick`
     creep: float = 0.05  # m²/s of movement that the steps do not show
-    missed: float = 0.3  # m/s at which the walker may have gone on in a short pause, with the steps missed
-    length_noise: float = 3.0  # on the step's length_sigma
-    shared: float = 0.9  # of a fix's standard deviation
-    shared_seconds: float = 15.0
-    own: float = 0.4  # of a fix's standard deviation
+    missed: float = 0.25  # m/s at which the walker may have gone on in a short pause, with the steps missed
+    length_noise: float = 4.5  # on the step's length_sigma
+    shared: float = 0.75  # of a fix's standard deviation
+    shared_seconds: float = 13.0
+    own: float = 0.45  # of a fix's standard deviation
 
 
 GPS_MODEL = GpsModel()

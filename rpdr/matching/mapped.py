@@ -9,10 +9,10 @@ import numpy as np
 from rpdr.floorplan.plan import Floorplan
 from rpdr.matching import advice
 from rpdr.matching.crf import Search, Whereabouts, legs_of
-from rpdr.matching.detours import Path
+from rpdr.matching.detours import Path, doubt_near_cuts
 from rpdr.matching.fixes import Fix
 from rpdr.matching.model import COMPASS_ASTRAY, COMPASS_RANGE, MODEL, RADIUS_SHARE, Column, Heading, Model, Move
-from rpdr.matching.particles import ParticleFilter
+from rpdr.matching.particles import ParticleFilter, log_evidence
 from rpdr.matching.placement import Candidates, Placement
 from rpdr.matching.routes import Routes, along_best, by_start, distance_to_rivals, leaders
 from rpdr.matching.setting import Setting
@@ -21,14 +21,12 @@ from rpdr.matching.terrain import terrain_of
 from rpdr.progress import progress
 
 PARTICLES = 12_000
-_TRIAL_PARTICLES = 3000
 _TRIAL_STEPS = 400  # over which starts and bearings are compared
 _TRIALS = 6  # starts that the particle filter tries out
 _ROUTES = 300
 _SEARCHED_LEGS = 200  # at most, to find the start
 _CANDIDATES = 10
 _CANDIDATE_ODDS = 0.02  # against the best, for a start to be listed
-_FOUND_START = 1.0  # m per axis by which a start that was searched for is off
 
 
 @dataclass(frozen=True)
@@ -56,6 +54,7 @@ def by_plan(walk: MappedWalk, matcher: str) -> Placement:
     candidates: Candidates = ()
     rows = path.rows
     rows[:, Column.HEIGHT] -= rows[0, Column.HEIGHT]
+    rows[:, Column.RADIUS] += doubt_near_cuts(path)
     warnings = [advice.wall_crossed([walk.moves[k].t for k in path.cuts])] if len(path.cuts) else []
     if routes is not None:
         rows[:, Column.RADIUS] += distance_to_rivals(routes, rows[:, :2])
@@ -73,10 +72,8 @@ def _follow(walk: MappedWalk, where: Whereabouts) -> Path:
 
 def _evidence(walk: MappedWalk, where: Whereabouts, heading: Heading) -> float:
     """The log likelihood of the first steps, from this start."""
-    walkers = ParticleFilter(terrain_of(walk.plan), where, heading, _TRIAL_PARTICLES, walk.seed, walk.model, False)
-    for move, seen in islice(zip(walk.moves, walk.fixes, strict=True), _TRIAL_STEPS):
-        walkers.advance(move, seen)
-    return walkers.log_evidence
+    steps = islice(zip(walk.moves, walk.fixes, strict=True), _TRIAL_STEPS)
+    return log_evidence(terrain_of(walk.plan), where, heading, steps, walk.seed, walk.model)
 
 
 def _certain_start(walk: MappedWalk) -> Whereabouts | None:
@@ -103,9 +100,8 @@ def _search(walk: MappedWalk, most_legs: int | None) -> Routes:
 
 
 def _start_of(walk: MappedWalk, routes: Routes, i: int) -> Whereabouts:
-    x, y = walk.setting.start or routes.points[i, 0]
-    sigma = _FOUND_START if walk.setting.start is None else walk.model.start
-    return Whereabouts.at(x, y, routes.level[i, 0], sigma, routes.turn[i, 0])
+    found, start = Whereabouts.at_start(routes, i), walk.setting.start
+    return found if start is None else found._replace(points=np.array([start]), sigma=walk.model.start)
 
 
 def _tried(walk: MappedWalk, routes: Routes) -> Routes:

@@ -17,7 +17,7 @@ from rpdr.trajectory import Steps
 STEP_SECONDS = 1.0  # a step takes at most this long; before that the walker stood still
 NORTH_WALK = 0.006  # rad per √m by which a heading drifts when no compass holds it
 COMPASS_RANGE = 0.7  # rad; a compass that is farther off has gone astray, and tells nothing
-COMPASS_ASTRAY = 3e-3  # the probability of that
+COMPASS_ASTRAY = 1e-5  # the odds of that; low, as the evidence of one step repeats that of the last
 TREAD_DEPTH = 0.33  # m that a step on stairs advances
 RADIUS_SHARE = 0.9  # of true positions that a radius holds
 
@@ -41,7 +41,7 @@ class Model(NamedTuple):
     start: float = 0.9  # m by which a given start is off, per axis
 
     breach: float = 12.0  # cost of crossing a wall, or of changing level away from stairs and lifts
-    outside: float = 0.2  # cost per m beyond the building
+    outside: float = 0.15  # cost per m beyond the building
     room: float = 0.11  # cost per m in a room or a door: most walking is in corridors
     unlikely: float = 0.5  # cost per m deep in a shop or a room with no door
     unlikely_depth: float = 0.9  # m into one at which that cost is reached
@@ -58,7 +58,7 @@ class Model(NamedTuple):
     radius_gain: float = 1.1  # on the particles' spread
     live_gain: float = 1.1  # the same, with no hindsight
     radius_floor: float = 1.0  # m of error that the particles cannot know of, such as the plan's own
-    drift_gain: float = 1.7  # radius per RMS distance, with no plan
+    drift_gain: float = 2.0  # radius per RMS distance, with no plan
 
 
 MODEL = Model()

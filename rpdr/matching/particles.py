@@ -5,6 +5,7 @@ the plan is wrong and every lawful particle dies, those that went through the mi
 """
 
 import math
+from collections.abc import Iterable
 from functools import cache
 
 import numpy as np
@@ -37,12 +38,14 @@ from rpdr.matching.terrain import Terrain, cells_at, ground_costs
 from rpdr.matching.weights import favour, reweigh, systematic_draw
 
 _NOISE_POOL = 1 << 18  # normal numbers, read from a random place at each step: far quicker than drawing them anew
+_TRIAL_PARTICLES = 3000
 _RESAMPLE_BELOW = 0.5  # of the particles, as the effective sample size
 _ROGUE_SHARE = 0.1  # of the cloud, kept for particles that have lately crossed more walls than the rest
 _ROGUE_MARGIN = 0.4  # fading breaches
 _FIXES_PER_STEP = 20  # the last of a long wait
 _FIX_FREEDOM = 4.0  # degrees of freedom of a fix's Student-t error
-_FIX_OUTLIER = 8.0  # the greatest cost of one fix
+_OUTLIER_SPREAD = 150.0  # m: a wrong fix is as dense as a right one would be with this standard deviation
+_FIX_SLACK = 3.0  # m beyond three standard deviations, within which a particle bears a fix out
 _KIDNAPPED = 1e-3  # the probability that a fix far from the whole cloud is right
 _COURSE_GAIN = 0.5  # per step, by which the course follows the steps' directions
 
@@ -76,12 +79,13 @@ class ParticleFilter:
     def advance(self, move: Move, fixes: list[Fix]) -> None:
         """Take one step, and the fixes since the one before."""
         self._resample()
-        self._pay(self._step(move))
+        fit = self._pay(self._step(move))
         for fix in fixes[-_FIXES_PER_STEP:]:
             self._observe(fix, move)
-        if self._rescue is not None and self._rescue.is_due(move, self.log_evidence):
+        if self._rescue is not None and self._rescue.is_due(move, fit):
             best = self.cloud[:, self.weights.argmax()].tolist()
-            self._inject(*self._rescue.search(complex(best[X], best[Y]), best[TURN]), share=0.5)
+            if found := self._rescue.search(complex(best[X], best[Y]), best[TURN], self._trial):
+                self._inject(*found, share=0.5)
 
     def draw(self, count: int) -> Integers:
         """Indices of particles drawn by weight."""
@@ -108,9 +112,11 @@ class ParticleFilter:
         self._course = move.direction - (1 - _COURSE_GAIN) * veer
         return veer
 
-    def _pay(self, costs: Floats) -> None:
+    def _pay(self, costs: Floats) -> float:
+        """Weigh the particles by their costs, and return the log likelihood of the whole cloud."""
         evidence, self.breaches = reweigh(self.weights, np.exp(-costs, dtype=np.float32), self.cloud[BREACHES])
         self.log_evidence += math.log(evidence)
+        return math.log(evidence)
 
     def _resample(self) -> None:
         count, chances, self.parents = len(self.weights), self._chances, None
@@ -124,13 +130,17 @@ class ParticleFilter:
         cloud: Floats = self.cloud
         to_go = (1 - move.share_done(fix.t)) * cloud[LENGTH]
         east, north = cloud[X] - to_go * cloud[EAST] - fix.x, cloud[Y] - to_go * cloud[NORTH] - fix.y
-        misfit = (east**2 + north**2) / (_FIX_FREEDOM * fix.sigma**2)
-        cost = np.minimum((_FIX_FREEDOM / 2 + 1) * np.log1p(misfit), _FIX_OUTLIER)
-        far = self.weights @ cost > 0.95 * _FIX_OUTLIER
-        self._pay(fix.news * cost)
-        if far:  # too unlikely to matter, unless the next fixes agree
+        squares, outlier = east**2 + north**2, math.log1p((_OUTLIER_SPREAD / fix.sigma) ** 2)
+        if self.weights @ (squares < (3 * fix.sigma + _FIX_SLACK) ** 2) > _KIDNAPPED / 2:
+            cost = (_FIX_FREEDOM / 2 + 1) * np.log1p(squares / (_FIX_FREEDOM * fix.sigma**2))
+            self._pay(fix.news * np.minimum(cost, outlier))
+        else:  # too unlikely to matter, unless the next fixes agree
+            self.log_evidence -= fix.news * outlier
             level = int(cloud[LEVEL, self.weights.argmax()])
             self._inject(Whereabouts.at(fix.x, fix.y, level, fix.sigma), _KIDNAPPED, share=_ROGUE_SHARE / 2)
+
+    def _trial(self, where: Whereabouts, moves: list[Move]) -> float:
+        return log_evidence(self.terrain, where, self._heading, ((move, []) for move in moves), 0, self.model)
 
     def _inject(self, where: Whereabouts, weight: float, share: float) -> None:
         """Make the cloud anew, with `share` of its particles and `weight` of its probability somewhere else."""
@@ -141,8 +151,10 @@ class ParticleFilter:
         self.parents = chosen if self.parents is None else self.parents[chosen]
         newcomers = self._scatter(where, fresh)
         newcomers[LENGTH:POSE] = self.cloud[LENGTH:POSE, kept:]
-        newcomers[BREACHES] = self.breaches + 1
+        newcomers[BREACHES] = self.breaches
         self.cloud[:, kept:] = newcomers
+        underdogs = slice(kept, None) if weight < 0.5 else slice(kept)
+        self.cloud[BREACHES, underdogs] += 1  # so that they keep their share of the cloud for a while
         self.weights = np.repeat([(1 - weight) / kept, weight / fresh], [kept, fresh])
         self.breaches = float(self.weights @ self.cloud[BREACHES])
 
@@ -168,6 +180,21 @@ class ParticleFilter:
         moved = points + sigma * self._random.standard_normal(points.shape)
         before, after = (cells_at(self.terrain, level, where) > WALL for where in (points, moved))
         return np.where((after >= before)[:, None], moved, points)
+
+
+def log_evidence(
+    terrain: Terrain,
+    where: Whereabouts,
+    heading: Heading,
+    steps: Iterable[tuple[Move, list[Fix]]],
+    seed: int,
+    model: Model,
+) -> float:
+    """How well steps and their fixes fit the plan from one start."""
+    walkers = ParticleFilter(terrain, where, heading, _TRIAL_PARTICLES, seed, model, recover=False)
+    for move, fixes in steps:
+        walkers.advance(move, fixes)
+    return walkers.log_evidence
 
 
 @cache

@@ -95,6 +95,7 @@ def test_a_walk_may_leave_the_building_and_come_back():
     scene = walk([(1, 1), (39, 1), (70, 1), (70, 19), (39, 19), (1, 19), (1, 1), (20, 1)], bias=0.08, scale=1.05)
     track = scene.locate(floorplan=ring(), start=scene.start)
     assert scene.errors(track).max() < 8 and scene.errors(track)[-40:].mean() < 1.5
+    assert (scene.errors(track) <= track.radius).mean() > 0.75
 
 
 def test_a_wrong_start_is_recovered_from():
