@@ -7,6 +7,7 @@ NO_HEADING = "there is no heading, so the steps have no positions; record the gy
 NO_NORTH = "north is unknown, so the track may be turned by any angle; give start_heading, a floorplan or fixes"
 FIXES_UNPLACED = "the fixes were ignored, since the floorplan has no place on Earth; give it anchor and north"
 FIXES_UNTIMELY = "the fixes were ignored, since none falls within the recording; give their times on its clock"
+LEVELS_GUESSED = "the walk passes stairs or a lift, and the level is judged by its shape alone; record the barometer"
 SEARCHING = "the walk fits the plan in several places so far; give start and level, or walk farther"
 
 _LISTED = 3  # candidates in a warning

@@ -13,7 +13,8 @@ _ON_RAMP = 0.97  # standard deviations of `TREAD`: one particle in six takes sta
 _RISER = 0.2  # m per step with no barometer, give or take a factor of two: plans often draw only one flight of two
 _FLAT = 0.05  # m of rise per step that is noise
 _FLAT_ON_STAIRS = 0.15  # cost per step of being on stairs while the barometer stands still
-_ASTRAY = 4.0  # cost per m of rise far from stairs and lifts
+_GREATEST_RISE = 2.0  # m of a ride that count: the short steps into a lift are often missed
+_ASTRAY = 6.0  # cost per m of rise far from stairs and lifts
 _RIDE = 5.0  # s of standing, at least, in a lift or on an escalator
 _STOREY_SPREAD = (0.3, 0.08)  # of the logarithm of a storey's height: guessed, and given
 _ON_FLOOR = 2.0  # m within which a height is taken to be the barometer's error
@@ -44,11 +45,12 @@ def climb(cloud: Cloud, spent: Floats, noise: Cloud, move: Move, terrain: Terrai
 
         if measured:
             height, cost = _by_barometer(height, move.rise * (1 + spread * cloud[CLIMB, i]), away, on_stairs)
-            spent[i] += min(cost, model.breach) * (len(elevations) > 1 or on_stairs)
+            spent[i] += cost * (len(elevations) > 1 or on_stairs)
         elif away > AT_CONNECTOR:
             height = 0.0
         elif move.pause > _RIDE and away == 0 and noise[0, i] > 0:
-            height = elevations[int(abs(noise[1, i]) * 1e4) % len(elevations)] - elevations[level]
+            anywhere = int(abs(noise[1, i]) * 1e4) % len(elevations)  # a normal number's last digits are uniform
+            height = elevations[anywhere] - elevations[level]
         elif on_stairs:
             height += math.copysign(_RISER * min(0.6 + abs(cloud[CLIMB, i]), 2.0), cloud[CLIMB, i])
 
@@ -71,7 +73,7 @@ def climb(cloud: Cloud, spent: Floats, noise: Cloud, move: Move, terrain: Terrai
 def _by_barometer(height: float, rise: float, away: float, on_stairs: bool) -> tuple[float, float]:
     """The height after a step, and the cost of rising like that `away` metres from stairs and lifts."""
     if abs(rise) > _FLAT:
-        return height + rise, (abs(rise) - _FLAT) * min(away * away / 2, _ASTRAY)
+        return height + rise, min(abs(rise) - _FLAT, _GREATEST_RISE) * min(away * away / 2, _ASTRAY)
     if away <= AT_CONNECTOR:
         return height + rise, _FLAT_ON_STAIRS * on_stairs
     settling = _SETTLING if abs(height) < _ON_FLOOR else 1.0

@@ -17,7 +17,7 @@ from rpdr.matching.placement import Candidates, Placement
 from rpdr.matching.routes import Routes, along_best, by_start, distance_to_rivals, leaders
 from rpdr.matching.setting import Setting
 from rpdr.matching.smoother import smooth
-from rpdr.matching.terrain import terrain_of
+from rpdr.matching.terrain import connector_distances, terrain_of
 from rpdr.progress import progress
 
 PARTICLES = 12_000
@@ -56,6 +56,7 @@ def by_plan(walk: MappedWalk, matcher: str) -> Placement:
     rows[:, Column.HEIGHT] -= rows[0, Column.HEIGHT]
     rows[:, Column.RADIUS] += doubt_near_cuts(path)
     warnings = [advice.wall_crossed([walk.moves[k].t for k in path.cuts])] if len(path.cuts) else []
+    warnings += [advice.LEVELS_GUESSED] if _levels_guessed(walk, path) else []
     if routes is not None:
         rows[:, Column.RADIUS] += distance_to_rivals(routes, rows[:, :2])
         candidates = _candidates(walk, routes)
@@ -127,6 +128,14 @@ def _candidates(walk: MappedWalk, routes: Routes) -> Candidates:
     points = routes.points[chosen, 0] if walk.setting.start is None else np.tile(walk.setting.start, (len(chosen), 1))
     places = zip(walk.plan.frame.to_plan(points).tolist(), routes.level[chosen, 0], strict=True)
     return tuple(dict.fromkeys((x, y, walk.setting.numbers[level]) for (x, y), level in places))
+
+
+def _levels_guessed(walk: MappedWalk, path: Path) -> bool:
+    if len(walk.setting.numbers) == 1 or not math.isnan(walk.moves[0].rise):
+        return False
+    return (
+        connector_distances(terrain_of(walk.plan), path.rows[:, Column.LEVEL].astype(int), path.rows[:, :2]).min() == 0
+    )
 
 
 def _north_advice(walk: MappedWalk, path: Path) -> list[str]:

@@ -27,18 +27,18 @@ class Model(NamedTuple):
     bias: float = 0.12  # rad
     bias_span: float = 250.0  # m
     wander: float = 0.068  # rad
-    wander_span: float = 20.0  # m
+    wander_span: float = 17.0  # m
     gait: float = 0.27  # in units of the step's direction_sigma
     gait_span: float = 8.0  # m
-    direction_noise: float = 0.45  # in units of the step's direction_sigma
+    direction_noise: float = 0.3  # in units of the step's direction_sigma
     scale: float = 0.067  # of the logarithm of the length
     scale_span: float = 43.0  # m
     scale_tails: float = 0.063  # z standard deviations of it become z + scale_tails·z³
     shrink: float = 0.018  # by which the logarithm of the length is too large on average, indoors
     length_noise: float = 0.62  # in units of the step's length_sigma
-    jitter: float = 0.13  # m per step, in any direction
+    jitter: float = 0.16  # m per step, in any direction
     turn_jitter: float = 0.11  # m per step and rad of turning
-    start: float = 0.9  # m by which a given start is off, per axis
+    start: float = 1.0  # m by which a given start is off, per axis
 
     breach: float = 12.0  # cost of crossing a wall, or of changing level away from stairs and lifts
     outside: float = 0.15  # cost per m beyond the building
@@ -48,12 +48,14 @@ class Model(NamedTuple):
     brushing: float = 0.27  # cost per m along a wall
     brushing_depth: float = 0.35  # m from the wall at which that cost ends
     openness: float = 0.24  # cost per m where all around is free: wide places hold more paths, but not more walkers
-    alignment: float = 0.41  # reward per m for walking parallel or square to the walls nearby
-    alignment_width: float = 0.12  # rad off that, at which the reward is halved
-    alignment_veer: float = 0.36  # rad of turning at which the reward is halved
-    turning: float = 0.53  # reward per rad for turning where the way ahead is blocked
+    alignment: float = 0.38  # reward per m for walking parallel or square to the walls nearby
+    alignment_width: float = 0.13  # rad off that, at which the reward is halved
+    alignment_veer: float = 0.3  # rad of turning at which the reward is halved
+    turning: float = 0.42  # reward per rad for turning where the way ahead is blocked
     turning_sight: float = 2.0  # m ahead
-    turning_floor: float = 0.2  # rad of turning that is only sway
+    hugging: float = 1.7  # reward per rad for turning close round a wall; the malls have none, so from the office alone
+    hugging_reach: float = 0.8  # m to the side
+    turning_floor: float = 0.18  # rad of turning that is only sway
 
     radius_gain: float = 1.1  # on the particles' spread
     live_gain: float = 1.1  # the same, with no hindsight

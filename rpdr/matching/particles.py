@@ -47,6 +47,8 @@ _FIX_FREEDOM = 4.0  # degrees of freedom of a fix's Student-t error
 _OUTLIER_SPREAD = 150.0  # m: a wrong fix is as dense as a right one would be with this standard deviation
 _FIX_SLACK = 3.0  # m beyond three standard deviations, within which a particle bears a fix out
 _KIDNAPPED = 1e-3  # the probability that a fix far from the whole cloud is right
+_STANDING = 2.0  # s between steps, after which a change of direction was made on the spot
+_DEAREST = 60.0  # cost of one step; beyond it, single precision would underflow
 _COURSE_GAIN = 0.5  # per step, by which the course follows the steps' directions
 
 
@@ -104,7 +106,7 @@ class ParticleFilter:
         if terrain.has_connectors or len(terrain.elevations) > 1:
             climb(cloud, spent, noise[-2:], move, terrain, model)
         walk(cloud, spent, sway * noise[-3], terrain, model)
-        judge(cloud, spent, move.length, veer, terrain, self._costs, model)
+        judge(cloud, spent, move.length, veer if move.pause < _STANDING else 0.0, terrain, self._costs, model)
         return spent
 
     def _veer(self, move: Move) -> float:
@@ -114,7 +116,8 @@ class ParticleFilter:
 
     def _pay(self, costs: Floats) -> float:
         """Weigh the particles by their costs, and return the log likelihood of the whole cloud."""
-        evidence, self.breaches = reweigh(self.weights, np.exp(-costs, dtype=np.float32), self.cloud[BREACHES])
+        likelihood = np.exp(-costs.clip(-_DEAREST, _DEAREST), dtype=np.float32)
+        evidence, self.breaches = reweigh(self.weights, likelihood, self.cloud[BREACHES])
         self.log_evidence += math.log(evidence)
         return math.log(evidence)
 

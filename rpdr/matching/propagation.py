@@ -24,6 +24,7 @@ BREACHES = 14  # walls crossed, fading
 ROWS = 15
 DRAWS = 9  # standard normal numbers per particle and step
 
+_SHARPEST = 1.3  # rad; a sharper turn in one step says no more about the place
 _BREACH_FADING = 0.98  # per step
 
 
@@ -81,7 +82,8 @@ def judge(
     """Add to `spent` how unusual each particle's step was at its place. veer: rad by which the walker is turning."""
     ground, fields, per_cell = terrain.ground, terrain.fields, 1 / terrain.size
     rows, columns = ground.shape[1], ground.shape[2]
-    steadiness, turning = 1 / (1 + (veer / model.alignment_veer) ** 2), abs(veer) - model.turning_floor
+    steadiness, turning = 1 / (1 + (veer / model.alignment_veer) ** 2), min(abs(veer), _SHARPEST) - model.turning_floor
+    inward = math.copysign(model.hugging_reach, veer)
     ahead, aside = model.turning_sight * math.cos(veer), model.turning_sight * math.sin(veer)
     for i in range(len(spent)):
         level, x, y = int(cloud[LEVEL, i]), cloud[X, i] - terrain.west, cloud[Y, i] - terrain.south
@@ -89,10 +91,13 @@ def judge(
         cell = ground[level, index(y * per_cell, rows), index(x * per_cell, columns)]
         habit = habit_cost(fields[level, row, column], east, north, steadiness, model)
         spent[i] += metres * (costs[cell[KIND], cell[DEPTH]] + habit)
-        if turning > 0:  # people turn because of what lay ahead on their old course
+        if turning > 0:  # people turn close round a wall's corner, or because of what lay ahead on their old course
+            inside = index((y + inward * east) * per_cell, rows), index((x - inward * north) * per_cell, columns)
             x, y = x + ahead * east + aside * north, y + ahead * north - aside * east
             kind = ground[level, index(y * per_cell, rows), index(x * per_cell, columns), KIND]
-            spent[i] -= model.turning * turning * (kind != cell[KIND] and (kind <= WALL or kind == UNLIKELY))
+            blocked = kind != cell[KIND] and (kind <= WALL or kind == UNLIKELY)
+            hugging = ground[level, inside[0], inside[1], KIND] == WALL
+            spent[i] -= turning * (model.turning * blocked + model.hugging * hugging)
 
 
 @compiled

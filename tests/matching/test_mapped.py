@@ -123,6 +123,7 @@ def test_stairs_and_lifts_join_levels_without_a_barometer():
     scene = walk(TO_THE_TOP)
     track = scene.locate(floorplan=tower(), start=scene.start, level=0)
     assert track.level[[5, 80, -1]].tolist() == [0, 1, 2] and scene.errors(track).mean() < 1.5
+    assert "barometer" in track.warnings[-1]
 
 
 def test_the_starting_level_is_found():
