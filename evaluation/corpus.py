@@ -14,7 +14,8 @@ from rpdr.arrays import Floats
 from rpdr.recording import Recording
 
 FOLDS = 3
-CACHE = Path(__file__).parent.parent / ".cache"  # intermediate results; never committed
+ROOT = Path(__file__).parents[1]
+CACHE = ROOT / ".cache"  # intermediate results; never committed
 
 
 def corpus_root() -> Path:

@@ -9,12 +9,12 @@ from scipy.ndimage import uniform_filter1d
 from evaluation.corpus import Case, cases
 from rpdr.arrays import Floats
 from rpdr.geo import to_metres
+from rpdr.metrics import positions_at
 from rpdr.trajectory import Track
 
 Tracking = Callable[..., Track]
 RIDING = 2.5  # m/s by GPS
 GOOD_FIX = 15.0  # m
-LONGEST_STEP = 1.0  # s; after a pause, the walker stands until this long before the next step ends
 
 
 @dataclass(frozen=True)
@@ -44,11 +44,8 @@ def path_at(times: Floats, track: Track, origin: tuple[float, float] | None = No
     """East + i north, m, from `origin` (longitude, latitude) or else from the track's start."""
     if len(track) == 0:
         return np.zeros(len(times), complex)
-    after = track.x + 1j * track.y if origin is None else to_metres(track.lon, track.lat, origin) @ [1, 1j]
-    resting = np.diff(track.t, prepend=-np.inf) > LONGEST_STEP
-    knots = np.concatenate([track.t[resting] - LONGEST_STEP, track.t])
-    order = np.argsort(knots)
-    return np.interp(times, knots[order], np.concatenate([np.append(0, after[:-1])[resting], after])[order])
+    after = np.column_stack([track.x, track.y]) if origin is None else to_metres(track.lon, track.lat, origin)
+    return positions_at(times, track.t, after) @ [1, 1j]
 
 
 def count_errors(track: Tracking, case: Case) -> Floats:

@@ -7,6 +7,7 @@ from rpdr.errors import RpdrError
 
 if TYPE_CHECKING:
     from rpdr.api import estimate_orientation, track
+    from rpdr.calibration import calibrate
     from rpdr.floorplan import Floorplan, load_floorplan
     from rpdr.readers import load
     from rpdr.recording import Recording
@@ -22,6 +23,7 @@ __all__ = [
     "RpdrError",
     "Track",
     "Tracker",
+    "calibrate",
     "estimate_orientation",
     "evaluate",
     "load",
@@ -36,6 +38,7 @@ _HOMES = {
     "Recording": "recording",
     "Track": "trajectory",
     "Tracker": "tracker",
+    "calibrate": "calibration",
     "estimate_orientation": "api",
     "evaluate": "scoring",
     "load": "readers",

@@ -5,8 +5,8 @@ from typing import Any
 
 from rpdr import pipeline
 from rpdr.matching import Prior, locate
-from rpdr.methods import METHODS, USES_FIXES_ITSELF, start_from_fixes
-from rpdr.options import Options, checked_options
+from rpdr.methods import METHODS, USES_FIXES_ITSELF, radius_from_fixes, start_from_fixes
+from rpdr.options import Options, calibration_of, checked_options
 from rpdr.orientation import Attitude, estimate_attitude
 from rpdr.readers import load, repair
 from rpdr.recording import Recording
@@ -37,7 +37,7 @@ def track(
     start: in the plan's own coordinates; longitude and latitude without a plan. None: find it, where that is possible.
     start_heading: of the first steps, degrees clockwise from north.
     level: where the walk began.
-    height: the walker's, m.
+    height: the walker's, m. A calibrated step length takes its place.
     fixes: known positions, in place of the recording's own: a file, or a mapping of t, lon, lat and accuracy.
     gps: whether to use the recording's own GPS.
     calibration: a profile that `rpdr calibrate` saved.
@@ -65,8 +65,10 @@ def track(
 
 def estimate_orientation(recording: Any, *, calibration: Any = None, causal: bool = False) -> Attitude:
     """The device's orientation at every sample. The arguments are those of `track`."""
-    recording, profile = repair(_loaded(recording)), checked_options(calibration=calibration).calibration
-    attitude = estimate_attitude(recording if profile is None else profile.apply(recording), causal=causal)
+    recording = repair(_loaded(recording))
+    if calibration is not None:
+        recording = calibration_of(calibration).apply(recording)
+    attitude = estimate_attitude(recording, causal=causal)
     return replace(attitude, warnings=(*recording.warnings, *attitude.warnings))
 
 
@@ -87,6 +89,7 @@ def _track_with_hindsight(recording: Recording, options: Options) -> Track:
         recording = replace(recording, fixes=prior.fixes)
         steps = METHODS[options.method](recording, options.height, start=prior.start)
         prior = replace(prior, start=prior.start or start_from_fixes(recording), start_heading=None, fixes=None)
+        return radius_from_fixes(locate(steps, recording, prior), recording)
     else:
         steps = METHODS[options.method](replace(recording, fixes=None), options.height)
     return locate(options.scaled(steps), recording, prior)

@@ -1,13 +1,13 @@
 """The tracking options, checked and loaded. Whole recordings and live tracking share them."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from rpdr.calibration import Calibration, load_calibration
+from rpdr.calibration.profile import HEIGHTS
 from rpdr.errors import OptionError
 from rpdr.matching import Prior
 from rpdr.methods import METHODS
@@ -15,11 +15,6 @@ from rpdr.pipeline import ENGINES, Engine
 from rpdr.readers import load_fixes
 from rpdr.recording import Recording
 from rpdr.trajectory import Steps
-
-if TYPE_CHECKING:
-    from rpdr.calibration import Calibration
-
-HEIGHTS = (0.8, 2.5)  # m
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,8 +64,17 @@ def checked_options(
         matcher=matcher,
         seed=int(seed),
     )
-    files = [Path(source) for source in (fixes, calibration) if isinstance(source, str | Path)]
-    profile = None if calibration is None else _calibration(calibration)
+    files = [Path(fixes)] if isinstance(fixes, str | Path) else []
+    profile = None if calibration is None else calibration_of(calibration)
+    if profile is not None:
+        files += profile.files
+        if profile.step_length is not None:
+            if profile.step_length.method != method:
+                raise OptionError(
+                    f"the calibration's step length was fitted for method {profile.step_length.method!r}, not "
+                    f"{method!r}; track with that method, or calibrate again with this one"
+                )
+            height = profile.step_length.height  # the scale was measured against it, and knows the walker better
     return Options(prior, method, ENGINES.get(method), None if height is None else float(height), profile, tuple(files))
 
 
@@ -104,7 +108,5 @@ def _floorplan(source: Any) -> Any:
     return source if isinstance(source, Floorplan) else load_floorplan(source)
 
 
-def _calibration(source: Any) -> Calibration:
-    from rpdr.calibration import Calibration, load_calibration
-
+def calibration_of(source: Any) -> Calibration:
     return source if isinstance(source, Calibration) else load_calibration(source)

@@ -32,7 +32,7 @@ class StepStream:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return getattr(self._attitude, "warnings", ())
+        return self._attitude.warnings
 
     def push(self, samples: Recording) -> Steps:
         """The steps that these samples settle."""

@@ -2,10 +2,9 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
-from evaluation.corpus import Case
+from evaluation.corpus import ROOT, Case
 from evaluation.motion.held_out import NEVER_TRAINED_ON, weights_path
 from rpdr.api import track_with
 from rpdr.motion.model import SHIPPED_WEIGHTS
@@ -14,7 +13,7 @@ from rpdr.pipeline import ENGINES, Engine
 from rpdr.recording import Recording
 from rpdr.trajectory import Track
 
-IMAGES = Path(__file__).parents[2] / "docs" / "images"
+IMAGES = ROOT / "docs" / "images"
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[Any]], digits: int = 1) -> str:

@@ -15,7 +15,7 @@ import numpy as np
 
 from evaluation.corpus import Case, cases
 from evaluation.figures import FIGURES
-from evaluation.motion.held_out import PLACEMENTS, weights_path
+from evaluation.motion.held_out import BY_PLACEMENT, PLACEMENTS, weights_path
 from rpdr import motion
 from rpdr.heading import measure_directions, smooth_directions
 from rpdr.matching import Prior, locate
@@ -31,17 +31,19 @@ PATH_SCALES = {"direction": 7, "direction_p90": 50, "distance": 5, "outdoor": 10
 UNSEEN_SHARE = 0.1  # of the weight, for each placement left out
 BOUT_CHOICES = {
     "bouts.likely": (0.3, 0.4, 0.5, 0.6, 0.7),
-    "bouts.sure": (0.8, 0.9, 0.97, 0.99),
-    "bouts.sure_cycles": (1, 2, 3, 4),
+    "bouts.sure": (0.8, 0.9, 0.97),
+    "bouts.sure_cycles": (1, 2, 3),
+    "bouts.possible": (0.1, 0.2, 0.4),
+    "bouts.doubtful_cycles": (6, 10, 14),
 }
 PATH_CHOICES = {
-    "fusion.length_trust": (0.1, 0.3, 0.6, 1, 2, 4),
-    "fusion.direction_trust": (0.1, 0.3, 0.6, 1, 2),
-    "heading.inflation": (0.7, 1, 1.5, 2.5, 4),
+    "fusion.stranger_length": (0.05, 0.1, 0.15, 0.2, 0.3),
+    "fusion.stranger_direction": (0.05, 0.1, 0.2, 0.3),
+    "heading.inflation": (1, 1.5, 2.5, 4, 6),
     "heading.wobble": (0.04, 0.08, 0.15, 0.3),
-    "heading.drift": (0.007, 0.015, 0.03),
-    "heading.turn_drift": (0.07, 0.15, 0.3),
-    "heading.flip_chance": (0.01, 0.05, 0.15),
+    "heading.drift": (0.005, 0.01, 0.02),
+    "heading.turn_drift": (0.04, 0.08, 0.15),
+    "heading.flip_chance": (0.05, 0.15, 0.4),
 }
 _NO_SAMPLES = Recording(np.empty(0), np.empty((0, 3)))
 
@@ -68,10 +70,10 @@ def _estimates(name: str, index: int, weights: Path, height: float | None, bouts
     return rows
 
 
-def count(engine: Engine, case: Case) -> Steps:
+def count(engine: Engine, unseen: str | None, case: Case) -> Steps:
     """Only the times are filled in."""
     key = case.set, cases(case.set).index(case)
-    pairs = zip(_signals(*key), _motions(*key, weights_path(case.fold), None), strict=True)
+    pairs = zip(_signals(*key), _motions(*key, weights_path(unseen or case.fold), None), strict=True)
     t = np.concatenate([motion.model_steps(signals, modelled, engine.bouts).end for signals, modelled in pairs])
     return Steps(t, t, t, t, t)
 
@@ -89,28 +91,22 @@ def track(engine: Engine, unseen: str | None, case: Case, start: Any = None, hei
     return locate(Steps.join(parts), _NO_SAMPLES, Prior(start=start))
 
 
-def count_costs(engine: Engine) -> dict[str, tuple[float, float]]:
-    return {name: (FIGURES[name].value(partial(count, engine)), 1 / scale) for name, scale in COUNT_SCALES.items()}
-
-
-def path_costs(engine: Engine) -> dict[str, tuple[float, float]]:
+def costs(tracking: Callable[..., Any], scales: Mapping[str, float], engine: Engine) -> dict[str, tuple[float, float]]:
     """Each figure, and its weight."""
-    costs = {
-        name: (FIGURES[name].value(partial(track, engine, None)), 1 / scale) for name, scale in PATH_SCALES.items()
-    }
-    for unseen, names in PLACEMENTS.items():
-        for name in ("direction", "distance", "outdoor"):
-            if chosen := [case for case in FIGURES[name].cases() if case.labels["placement"] in names]:
-                value = FIGURES[name].value(partial(track, engine, unseen), chosen)
-                costs[f"{name}/{unseen}"] = value, UNSEEN_SHARE / PATH_SCALES[name]
-    return costs
+    result = {name: (FIGURES[name].value(partial(tracking, engine, None)), 1 / scale) for name, scale in scales.items()}
+    for unseen, placements in PLACEMENTS.items():
+        for name in (name for name in BY_PLACEMENT if name in scales):
+            if chosen := [case for case in FIGURES[name].cases() if case.labels["placement"] in placements]:
+                value = FIGURES[name].value(partial(tracking, engine, unseen), chosen)
+                result[f"{name}/{unseen}"] = value, UNSEEN_SHARE / scales[name]
+    return result
 
 
-def descend(engine: Engine, choices: Mapping[str, Sequence[float]], costs: Callable[[Engine], dict]) -> Engine:
+def descend(engine: Engine, choices: Mapping[str, Sequence[float]], measure: Callable[[Engine], dict]) -> Engine:
     """One setting at a time. A change must gain a little, or the setting stays."""
 
     def total(candidate: Engine, label: str) -> float:
-        figures = costs(candidate)
+        figures = measure(candidate)
         cost = sum(value * weight for value, weight in figures.values())
         print(f"{label}: {cost:.3f}", *(f"{name} {value:.2f}" for name, (value, _) in figures.items()), flush=True)
         return cost
@@ -129,12 +125,13 @@ def speed_power(engine: Engine) -> float:
     """The median over `length`'s people of the power of cadence that their speed follows."""
     walks: dict[str, list[tuple[float, float]]] = {}
     for case in cases("length"):
-        t = count(engine, case).t
+        t = count(engine, None, case).t
         cadence = 1 / np.median(np.diff(t))
         walks.setdefault(case.labels["person"], []).append((cadence, cadence * float(case.labels["metres"]) / len(t)))
     return float(np.median([np.polyfit(*np.log(rows).T, 1)[0] for rows in walks.values()]))
 
 
 if __name__ == "__main__":
-    best = descend(descend(ENGINES["auto"], BOUT_CHOICES, count_costs), PATH_CHOICES, path_costs)
+    best = descend(ENGINES["auto"], BOUT_CHOICES, partial(costs, count, COUNT_SCALES))
+    best = descend(best, PATH_CHOICES, partial(costs, track, PATH_SCALES))
     print(best.bouts, best.fusion, best.heading, f"speed power {speed_power(best):.2f}", sep="\n")

@@ -25,6 +25,7 @@ NOT_AFOOT = ("nonwalk", "cycling", "everyday", "impostors")
 WARP = 0.24  # the most that a distortion changes log pace by
 GAIN = 0.4  # likewise, the log size of the vertical, the horizontal and the rotation, each by itself
 LEVER = 0.06  # m, the standard deviation by which it moves the sensor on the limb
+FAR, FAR_LEVER = 0.2, 0.3  # this share of the distortions moves it by that many metres instead, as to an ankle
 
 
 class Batch(NamedTuple):
@@ -98,6 +99,6 @@ def _distort(acc: Floats, gyr: Floats, random: np.random.Generator) -> tuple[Flo
     overall, vertical, horizontal, rotation = np.exp(random.uniform(-GAIN, GAIN, 4) * [1, 0.5, 0.5, 1])
     acc, gyr = acc * overall * [horizontal, horizontal, vertical], gyr * rotation
     spin_up = np.gradient(gyr, axis=0) * FRAME_RATE * SAMPLES_PER_FRAME
-    lever = random.normal(size=3) * LEVER * random.random()
+    lever = random.normal(size=3) * (FAR_LEVER if random.random() < FAR else LEVER) * random.random()
     cross = np.cross(np.eye(3), lever)  # v @ cross is v × lever
     return acc + spin_up @ cross + gyr * (gyr @ lever)[:, None] - lever * (gyr**2).sum(1)[:, None], gyr

@@ -20,11 +20,12 @@ from rpdr.recording import Recording
 SHARES = {
     "mocap": 0.18,
     "outdoor": 0.17,
-    "mall": 0.15,
+    "mall": 0.14,
     "carry": 0.15,
     "length": 0.12,
     "steps": 0.05,
     "museum": 0.04,
+    "foot": 0.01,
     "nonwalk": 0.05,
     "cycling": 0.03,
     "everyday": 0.02,

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from evaluation.corpus import CACHE
 
-NEVER_TRAINED_ON = ("office", "foot")
+NEVER_TRAINED_ON = ("office",)
 
 # The corpus's names for each placement that can be left out whole. `outdoor`'s "hand" is mostly a swinging one.
 PLACEMENTS = {
@@ -12,6 +12,7 @@ PLACEMENTS = {
     "ear": ("phoning",),
     "bag": ("bag", "handbag", "backpack"),
 }
+BY_PLACEMENT = ("steps", "carry", "direction", "distance", "outdoor")  # the figures that have those placements
 
 
 def weights_path(held_out: int | str) -> Path:

@@ -177,6 +177,12 @@ def _waypoints(case: Case, signals: WorldSignals) -> Labels:
     return Labels(walking, cadence, _legs(truth["t"][:-1], truth["t"][1:], np.diff(_magnetic_path(truth)), 0.5, 6))
 
 
+def _foot(case: Case, signals: WorldSignals) -> Labels:
+    """Not a phone, but the nearest that the corpus comes to one strapped to an ankle."""
+    swinging = uniform_filter1d(np.linalg.norm(signals.acc, axis=1), round(1.2 * RATE))  # m/s², over a stride
+    return Labels(_known(swinging > 4, swinging < 0.3), np.full(len(swinging), np.nan))
+
+
 _LABELLERS: dict[str, Callable[[Case, WorldSignals], Labels]] = {
     "steps": _steps,
     "carry": _carry,
@@ -185,4 +191,5 @@ _LABELLERS: dict[str, Callable[[Case, WorldSignals], Labels]] = {
     "outdoor": _outdoor,
     "mall": _waypoints,
     "museum": _waypoints,
+    "foot": _foot,
 }

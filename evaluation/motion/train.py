@@ -24,8 +24,8 @@ from rpdr.motion.model import FORMAT_VERSION, SHIPPED_WEIGHTS
 from rpdr.motion.network import DILATIONS, forward
 
 SCALARS, VECTORS, TWISTS = 48, 24, 8  # channels
-UPDATES = 3000
-MATRIX_RATE, BIAS_RATE, DECAY = 0.0035, 0.003, 0.05
+UPDATES = 7000
+MATRIX_RATE, BIAS_RATE, DECAY = 0.0025, 0.002, 0.1
 
 
 def initial_weights() -> dict[str, torch.Tensor]:

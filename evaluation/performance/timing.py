@@ -1,8 +1,10 @@
 """What the benchmarks share: a result row, a stopwatch, and an hour of real walking."""
 
+import re
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -31,6 +33,11 @@ def best_seconds(*jobs: Callable[[], object], repeats: int = 5) -> list[float]:
             job()
             best[i] = min(best[i], time.perf_counter() - began)
     return best
+
+
+def peak_gigabytes() -> float:
+    """The most memory that this process has held. Linux only: `getrusage` would count its parent's too."""
+    return int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) * 1024 / 1e9
 
 
 def long_walk(hours: float = 1.0) -> Recording:

@@ -11,25 +11,29 @@ Estimate = tuple[Floats, Floats]  # values and their standard deviations
 
 @dataclass(frozen=True)
 class FusionSettings:
-    """Both estimates read the same signals, so the physical one is worth less than its own variance says.
+    """The model's own sigmas are for people like those that it was trained on, so a stranger's are added to them.
 
     The figures are from evaluation/fitting/fusion.py.
     """
 
-    length_trust: float = 0.3  # the share of its weight that the physical length keeps
-    direction_trust: float = 0.3
+    stranger_length: float = 0.15  # as a fraction of the length
+    stranger_direction: float = 0.1  # rad
+    physics: bool = True  # False leaves the model to answer alone
 
 
 DEFAULTS = FusionSettings()
 
 
 def fuse_lengths(model: Estimate, physics: Estimate, settings: FusionSettings = DEFAULTS) -> Estimate:
-    model_weight, physics_weight = model[1] ** -2.0, settings.length_trust * physics[1] ** -2.0
+    model_weight = 1 / (model[1] ** 2 + (settings.stranger_length * model[0]) ** 2)
+    physics_weight = settings.physics / physics[1] ** 2
     weight = model_weight + physics_weight
     return (model_weight * model[0] + physics_weight * physics[0]) / weight, weight**-0.5
 
 
 def fuse_directions(model: Estimate, physics: Estimate, settings: FusionSettings = DEFAULTS) -> Estimate:
     """The product of two von Mises distributions: where they disagree, the result is less sure than either."""
-    total = np.exp(1j * model[0]) / model[1] ** 2 + settings.direction_trust * np.exp(1j * physics[0]) / physics[1] ** 2
-    return np.angle(total), np.minimum(abs(total) ** -0.5, np.pi)
+    measured = np.isfinite(physics[0] + physics[1]) & settings.physics
+    total = np.exp(1j * model[0]) / (model[1] ** 2 + settings.stranger_direction**2)
+    total[measured] += np.exp(1j * physics[0][measured]) / physics[1][measured] ** 2
+    return np.angle(total), np.maximum(abs(total), np.pi**-2) ** -0.5

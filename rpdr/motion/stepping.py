@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rpdr.arrays import Floats
+from rpdr.arrays import Flags, Floats
 from rpdr.motion.model import Motion
 from rpdr.motion.rhythm import step_phase, whole_crossings
 from rpdr.orientation.world import WorldSignals
-from rpdr.steps import Cycles
+from rpdr.steps import Cycles, validate_steps
 
 _LEAST_LENGTH = 0.05  # m
 
@@ -17,25 +17,29 @@ _LEAST_LENGTH = 0.05  # m
 class BoutSettings:
     """What makes a run of cycles a walk. The figures are from evaluation/fitting/fusion.py."""
 
-    likely: float = 0.5  # the probability of walking that each cycle needs
-    sure: float = 0.9
+    likely: float = 0.6  # the probability of walking that each cycle needs
+    sure: float = 0.97
     sure_cycles: int = 2  # how many of the run's must be sure
+    possible: float = 0.2
+    doubtful_cycles: int = 10  # a run this long, all possible but not taken, goes to R-PDR's validation
 
 
 DEFAULTS = BoutSettings()
 
 
 def model_steps(signals: WorldSignals, motion: Motion, settings: BoutSettings = DEFAULTS) -> Cycles:
-    """One step per bounce of the body, wherever the model says that it is walking."""
+    """One step per bounce of the body, where the model is sure of walking. Where it is long in doubt, physics decides."""
     if len(motion.t) == 0:
         return Cycles(np.empty(0), np.empty(0))
     phase = step_phase(signals.t, signals.acc[:, 2], np.interp(signals.t, motion.t, motion.cadence))
     edges = whole_crossings(signals.t, phase)
     cycles = Cycles(edges[:-1], edges[1:])
     walking = _means(motion, motion.walking, cycles)
-    likely = walking > settings.likely
-    run = np.cumsum(~likely)
-    return cycles[likely & (np.bincount(run, walking > settings.sure)[run] >= settings.sure_cycles)]
+    steps = _count_in_run(walking > settings.likely, walking > settings.sure) >= settings.sure_cycles
+    doubtful = (walking > settings.possible) & ~steps
+    referred = _count_in_run(doubtful, doubtful) >= settings.doubtful_cycles
+    steps[referred] = validate_steps(signals, cycles[referred])
+    return cycles[steps]
 
 
 def model_lengths(motion: Motion, cycles: Cycles) -> tuple[Floats, Floats]:
@@ -48,6 +52,12 @@ def model_directions(motion: Motion, cycles: Cycles) -> tuple[Floats, Floats]:
     """Each step's direction, anticlockwise from east, and its standard deviation, rad."""
     east, north = (_means(motion, part(motion.direction), cycles) for part in (np.cos, np.sin))
     return np.arctan2(north, east), _means(motion, motion.direction_sigma, cycles)
+
+
+def _count_in_run(inside: Flags, counted: Flags) -> Floats:
+    """For each entry of a run of `inside`, how many of that run are `counted`. Zero outside the runs."""
+    run = np.cumsum(~inside)
+    return inside * np.bincount(run, inside & counted)[run]
 
 
 def _means(motion: Motion, values: Floats, cycles: Cycles) -> Floats:

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from rpdr.motion import FusionSettings, fuse_directions, fuse_lengths
 
-INDEPENDENT = FusionSettings(length_trust=1, direction_trust=1)
+INDEPENDENT = FusionSettings(stranger_length=0, stranger_direction=0)
 
 
 def estimate(value, sigma):

@@ -1,0 +1,40 @@
+"""A quick, fixed part of the corpus, whose figures may not get worse.
+
+    python -m evaluation.regression    # record today's figures, after an improvement
+
+The shipped weights were trained on these recordings, so the figures guard against regressions and claim no accuracy.
+"""
+
+import json
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import rpdr
+from evaluation.corpus import Case
+from evaluation.figures import FIGURES
+from rpdr.files import atomic_output
+
+RECORD = Path(__file__).with_suffix(".json")
+CASES_PER_FIGURE = {"mall": 30, "mall_mapped": 30, "outdoor": 6, "cycling": 2, "museum": 4, "seated": 2}
+USUAL_CASES = 10
+METHODS = ("auto", "rpdr")
+
+
+def measure(method: str, name: str) -> float:
+    def track(case: Case, **options: Any) -> rpdr.Track:
+        return rpdr.track(case.folder / "imu.csv.gz", method=method, **options)
+
+    everything = FIGURES[name].cases()
+    return FIGURES[name].value(track, everything[:: -(-len(everything) // CASES_PER_FIGURE.get(name, USUAL_CASES))])
+
+
+@cache
+def recorded() -> dict[str, dict[str, float]]:
+    return json.loads(RECORD.read_text(encoding="utf-8"))
+
+
+if __name__ == "__main__":
+    figures = {method: {name: round(measure(method, name), 3) for name in FIGURES} for method in METHODS}
+    with atomic_output(RECORD) as draft:
+        draft.write_text(json.dumps(figures, indent=1) + "\n", encoding="utf-8")
