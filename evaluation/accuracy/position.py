@@ -55,7 +55,7 @@ def _office(name: str, with_start: bool = True, **options: Any) -> tuple[float, 
     """The RMS error after the first step, and the number of waypoints on a wrong level."""
     case = next(case for case in cases("office") if case.name == name)
     truth, levels = case.table("truth.csv"), [int(level) for level in case.labels["levels"].split()]
-    known = {"start": (truth["x"][0], truth["y"][0]), "level": levels[0]} if with_start else {}
+    known: dict[str, Any] = {"start": (truth["x"][0], truth["y"][0]), "level": levels[0]} if with_start else {}
     track = held_out_track(case, floorplan=office_plan(*levels), **known, **options)
     errors = _misses(track, truth["t"], truth["lon"], truth["lat"])[2:, 0]
     return float(np.sqrt(np.mean(errors**2))), int(

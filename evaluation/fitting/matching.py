@@ -9,6 +9,7 @@ import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,6 @@ from evaluation.motion.held_out import weights_path
 from rpdr.arrays import Floats, Points
 from rpdr.geo import to_metres
 from rpdr.matching import LiveLocator, Prior, locate
-from rpdr.matching.crf import Whereabouts
 from rpdr.matching.fixes import local_fixes, screen_fixes
 from rpdr.matching.gps import ANYWHERE, GPS_MODEL, GpsFilter, GpsModel
 from rpdr.matching.height import heights
@@ -30,6 +30,7 @@ from rpdr.matching.particles import ParticleFilter
 from rpdr.matching.setting import Setting, bearings_for, setting_of
 from rpdr.matching.smoother import smooth
 from rpdr.matching.terrain import terrain_of
+from rpdr.matching.whereabouts import Whereabouts
 from rpdr.metrics import positions_at
 from rpdr.pipeline import Engine, dead_reckon
 from rpdr.recording import Fixes, Recording
@@ -55,10 +56,13 @@ class Walk:
     t: Floats  # s, of the truth
     lonlat: Points
 
+    def truth(self, origin: tuple[float, float]) -> Points:
+        return to_metres(self.lonlat[:, 0], self.lonlat[:, 1], origin)
+
     def errors(self, points: Points, origin: tuple[float, float] | None) -> Floats:
         """points: after each step, in metres from `origin`."""
         assert origin is not None
-        true = to_metres(*self.lonlat.T, origin)
+        true = self.truth(origin)
         return np.hypot(*(positions_at(self.t, self.steps.t, points - true[0]) - true + true[0]).T)[1:]
 
 
@@ -111,7 +115,7 @@ def mall_errors(walk: Walk, model: Model, seed: int) -> Floats:
     assert setting.plan is not None and setting.start is not None
     where = Whereabouts.at(*setting.start, 0, model.start)
     walkers = ParticleFilter(terrain_of(setting.plan), where, setting.heading, PARTICLES, seed, model, recover=False)
-    return walk.errors(smooth(walkers, moves, [[]] * len(moves)).rows[1:, :2], setting.place)
+    return walk.errors(smooth(walkers, moves, [[]] * len(moves), setting.start).rows[1:, :2], setting.place)
 
 
 def office_rms(walk: Walk, model: Model, seed: int) -> float:
@@ -137,7 +141,7 @@ def gps_errors(walk: Walk, model: GpsModel) -> Floats:
     fixes = screen_fixes(moves, local_fixes(walk.prior.fixes, setting.place), None)
     points = np.array(GpsFilter((0.0, 0.0), ANYWHERE, setting.heading, model).smooth(moves, fixes)[1])[:, :2]
     ours = np.column_stack([np.interp(walk.t, walk.steps.t, axis) for axis in points.T])
-    return np.hypot(*(ours - to_metres(*walk.lonlat.T, setting.place)).T)
+    return np.hypot(*(ours - walk.truth(setting.place)).T)
 
 
 def gps_scores(model: GpsModel, seed: int) -> Floats:
@@ -185,7 +189,7 @@ def radii() -> None:
                 track = locate(walk.steps, walk.recording, replace(prior, matcher="crf") if how == "crf" else prior)
             errors = walk.errors(np.column_stack([track.x, track.y]), track.origin)
             ratios[walk.case.fold] += (errors / np.interp(walk.t[1:], track.t, track.radius)).tolist()
-        factors = [np.quantile(part, RADIUS_SHARE) for part in (np.concatenate(ratios), *ratios)]
+        factors = [np.quantile(part, RADIUS_SHARE) for part in [list(chain(*ratios)), *ratios]]
         print(f"{name}, {how}: {factors[0]:.2f}; by fold", np.round(factors[1:], 2))
 
 

@@ -12,11 +12,11 @@ from evaluation.corpus import cases, corpus_root
 from evaluation.performance.timing import Result, best_seconds
 from rpdr.arrays import Points
 from rpdr.matching import LiveLocator, Prior
-from rpdr.matching.crf import Whereabouts
 from rpdr.matching.mapped import PARTICLES
 from rpdr.matching.model import MODEL, Heading, Move, moves_of
 from rpdr.matching.particles import ParticleFilter
 from rpdr.matching.terrain import terrain_of
+from rpdr.matching.whereabouts import Whereabouts
 from rpdr.pipeline import dead_reckon
 from rpdr.recording import Recording
 
@@ -99,6 +99,6 @@ def _an_hour() -> tuple[float, int]:
     """Peak megabytes and steps, for the office's closed loop repeated."""
     lap, plan, start = _office()
     t = np.arange(0, 3600, lap.duration / (len(lap.t) - 1))
-    acc, gyr, mag = (np.resize(sensor, (len(t), 3)) for sensor in (lap.acc, lap.gyr, lap.mag))
+    acc, gyr, mag = (np.resize(np.asarray(sensor), (len(t), 3)) for sensor in (lap.acc, lap.gyr, lap.mag))
     track = rpdr.track(Recording(t, acc, gyr, mag), plan, start)
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3, len(track)

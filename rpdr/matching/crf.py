@@ -5,7 +5,6 @@ from __future__ import annotations
 import cmath
 import math
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +15,9 @@ from rpdr.matching.model import COMPASS_ASTRAY, COMPASS_RANGE, MODEL, Heading, M
 from rpdr.matching.routes import APART, Routes
 from rpdr.matching.terrain import Terrain, cells_at, ground_costs
 from rpdr.matching.viterbi import MARGIN, STATE, Lattice, Leg, States, expand
+from rpdr.matching.whereabouts import Whereabouts
+
+Circle = tuple[float, float, float]  # x, y and radius
 
 LEG_LENGTH = 2.0  # m walked in one move of the search
 TEMPERATURE = 1.5  # costs are divided by this to give probabilities: the best path alone overstates its case
@@ -27,35 +29,8 @@ _BIAS_LEGS = 100  # after which a bias has been paid for once more
 _FIRST_BEAM, _LAST_BEAM, _BEAM_FADING = 120_000, 6_000, 0.9  # states kept; per leg
 _SLIP = 0.3  # m per leg, on top of the steps' own errors
 _UNLIKELY_START = 3.0  # cost
-_FOUND_START = 1.0  # m per axis by which the start of a route is off
 _FIX_OUTLIER = 8.0  # the greatest cost of one fix
 _FORGET_EVERY = 25  # legs
-
-
-class Whereabouts(NamedTuple):
-    """Places where the walker may be."""
-
-    points: Points
-    level: Integers
-    turn: Floats | None  # rad to add to the steps' directions there, where that was found
-    probability: Floats
-    sigma: float  # m around each point
-
-    @classmethod
-    def at(cls, x: float, y: float, level: int, sigma: float, turn: float | None = None) -> Whereabouts:
-        turns = None if turn is None else np.array([turn])
-        return cls(np.array([[x, y]]), np.array([level]), turns, np.ones(1), sigma)
-
-    @classmethod
-    def at_start(cls, routes: Routes, i: int) -> Whereabouts:
-        x, y = routes.points[i, 0]
-        return cls.at(x, y, routes.level[i, 0], _FOUND_START, routes.turn[i, 0])
-
-    @classmethod
-    def on_levels(cls, x: float, y: float, levels: Sequence[int], sigma: float) -> Whereabouts:
-        """One place on any of `levels`, of which the first is twice as likely as another."""
-        odds = np.r_[2.0, np.ones(len(levels) - 1)]
-        return cls(np.tile([x, y], (len(levels), 1)), np.array(levels), None, odds / odds.sum(), sigma)
 
 
 def leg_of(moves: Sequence[Move]) -> Leg:
@@ -80,14 +55,14 @@ def legs_of(moves: Iterable[Move]) -> list[Leg]:
 
 
 class Search:
-    """near: x, y and a distance within which the walk starts; None for anywhere. beam: the states kept at first."""
+    """near: about where the walk starts; None for anywhere. beam: the states kept at first."""
 
     def __init__(
         self,
         terrain: Terrain,
         heading: Heading,
         model: Model = MODEL,
-        near: tuple[float, float, float] | None = None,
+        near: Circle | None = None,
         levels: Sequence[int] | None = None,
         remember: bool = False,
         beam: int = _FIRST_BEAM,
@@ -137,22 +112,23 @@ class Search:
         nodes = np.stack([states["column"], states["row"]], axis=-1)
         return (nodes + 0.5) * self._lattice.spacing + (self._terrain.west, self._terrain.south)
 
-    def _starts(
-        self, heading: Heading, near: tuple[float, float, float] | None, allowed: Sequence[int] | None
-    ) -> States:
-        lattice, levels = self._lattice, len(self._terrain.elevations)
-        nodes = np.zeros(levels * lattice.rows * lattice.columns, dtype=STATE)
-        nodes["level"], nodes["row"], nodes["column"] = np.indices((levels, lattice.rows, lattice.columns)).reshape(
-            3, -1
-        )
-        if allowed is not None:
-            nodes = nodes[np.isin(nodes["level"], allowed)]
-        cells = cells_at(self._terrain, nodes["level"], self._points(nodes))
-        nodes["cost"] = _UNLIKELY_START * (cells == UNLIKELY)
-        nodes = nodes[cells > WALL] if (cells > WALL).any() else nodes
+    def _starts(self, heading: Heading, near: Circle | None, levels: Sequence[int] | None) -> States:
+        lattice, terrain = self._lattice, self._terrain
+        first, last = np.zeros(2), np.array(terrain.ground.shape[2:0:-1]) * terrain.size
         if near is not None:
-            distance = np.hypot(*(self._points(nodes) - near[:2]).T)
-            nodes = nodes[distance <= distance.min() + near[2]]
+            centre = np.subtract(near[:2], (terrain.west, terrain.south))
+            first, last = centre - near[2], centre + near[2]
+        columns, rows = (
+            np.arange(a // lattice.spacing, b // lattice.spacing + 1) for a, b in zip(first, last, strict=True)
+        )
+        grid = np.array(np.meshgrid(levels or range(len(terrain.elevations)), rows, columns)).reshape(3, -1)
+        nodes = np.zeros(grid.shape[1], dtype=STATE)
+        nodes["level"], nodes["row"], nodes["column"] = grid
+        cells = cells_at(terrain, nodes["level"], self._points(nodes))
+        nodes["cost"] = _UNLIKELY_START * (cells == UNLIKELY)
+        if near is not None:
+            nodes["cost"] += ((self._points(nodes) - near[:2]) ** 2).sum(axis=1) / near[2] ** 2
+        nodes = nodes[cells > WALL] if (cells > WALL).any() else nodes
         turn_costs = _turn_costs(lattice.turns, heading)
         likely = (abs(lattice.turns) < COMPASS_RANGE) & heading.known
         states = np.concatenate([_at_turns(nodes, np.flatnonzero(turns), self._beam) for turns in (likely, ~likely)])
@@ -180,8 +156,7 @@ def _lattice(terrain: Terrain, heading: Heading) -> Lattice:
     levels, height, width = terrain.ground.shape[:3]
     spacing = max(_SPACING, terrain.size * math.sqrt(levels * height * width / _MOST_NODES))
     turns = np.linspace(-np.pi, np.pi, _TURNS, endpoint=False)
-    rows, columns = (math.ceil(count * terrain.size / spacing) for count in (height, width))
-    return Lattice(spacing, rows, columns, turns, np.exp(1j * turns), _turn_costs(turns, heading) / _BIAS_LEGS)
+    return Lattice(spacing, turns, np.exp(1j * turns), _turn_costs(turns, heading) / _BIAS_LEGS)
 
 
 def _best(states: States, count: int) -> States:

@@ -6,7 +6,7 @@ import numpy as np
 
 from rpdr.floorplan.plan import Floorplan
 from rpdr.matching import advice
-from rpdr.matching.crf import Search, Whereabouts, is_leg, leg_of
+from rpdr.matching.crf import Search, is_leg, leg_of
 from rpdr.matching.fixes import Fix
 from rpdr.matching.model import COMPASS_ASTRAY, MODEL, Estimate, Heading, Move
 from rpdr.matching.particles import ParticleFilter
@@ -14,6 +14,7 @@ from rpdr.matching.propagation import EAST, LENGTH, NORTH, POSE, TURN
 from rpdr.matching.setting import Setting
 from rpdr.matching.smoother import summarise
 from rpdr.matching.terrain import terrain_of
+from rpdr.matching.whereabouts import Whereabouts
 
 PARTICLES = 3000
 _SAMPLES = 256  # particles that an estimate is made from

@@ -8,7 +8,7 @@ import numpy as np
 
 from rpdr.floorplan.plan import Floorplan
 from rpdr.matching import advice
-from rpdr.matching.crf import Search, Whereabouts, legs_of
+from rpdr.matching.crf import Search, legs_of
 from rpdr.matching.detours import Path, doubt_near_cuts
 from rpdr.matching.fixes import Fix
 from rpdr.matching.model import COMPASS_ASTRAY, COMPASS_RANGE, MODEL, RADIUS_SHARE, Column, Heading, Model, Move
@@ -18,6 +18,7 @@ from rpdr.matching.routes import Routes, along_best, by_start, distance_to_rival
 from rpdr.matching.setting import Setting
 from rpdr.matching.smoother import smooth
 from rpdr.matching.terrain import connector_distances, terrain_of
+from rpdr.matching.whereabouts import Whereabouts
 from rpdr.progress import progress
 
 PARTICLES = 12_000
@@ -68,7 +69,7 @@ def by_plan(walk: MappedWalk, matcher: str) -> Placement:
 
 def _follow(walk: MappedWalk, where: Whereabouts) -> Path:
     walkers = ParticleFilter(terrain_of(walk.plan), where, walk.setting.heading, PARTICLES, walk.seed, walk.model)
-    return smooth(walkers, walk.moves, walk.fixes)
+    return smooth(walkers, walk.moves, walk.fixes, walk.setting.start)
 
 
 def _evidence(walk: MappedWalk, where: Whereabouts, heading: Heading) -> float:

@@ -51,9 +51,9 @@ class Model(NamedTuple):
     alignment: float = 0.38  # reward per m for walking parallel or square to the walls nearby
     alignment_width: float = 0.13  # rad off that, at which the reward is halved
     alignment_veer: float = 0.3  # rad of turning at which the reward is halved
-    turning: float = 0.42  # reward per rad for turning where the way ahead is blocked
+    turning: float = 0.38  # reward per rad for turning where the way ahead is blocked
     turning_sight: float = 2.0  # m ahead
-    hugging: float = 1.7  # reward per rad for turning close round a wall; the malls have none, so from the office alone
+    hugging: float = 1.9  # reward per rad for turning close round a wall; the malls have none, so from the office alone
     hugging_reach: float = 0.8  # m to the side
     turning_floor: float = 0.18  # rad of turning that is only sway
 

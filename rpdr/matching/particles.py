@@ -10,11 +10,9 @@ from functools import cache
 
 import numpy as np
 
-from rpdr.arrays import Floats, Integers, Points, wrap_angle
+from rpdr.arrays import Floats, Integers, wrap_angle
 from rpdr.matching.climbing import climb
-from rpdr.matching.crf import Whereabouts
 from rpdr.matching.fixes import Fix
-from rpdr.matching.lookups import WALL
 from rpdr.matching.model import MODEL, NORTH_WALK, Heading, Model, Move
 from rpdr.matching.propagation import (
     BREACHES,
@@ -24,9 +22,7 @@ from rpdr.matching.propagation import (
     LEVEL,
     NORTH,
     POSE,
-    ROWS,
     TURN,
-    Cloud,
     X,
     Y,
     judge,
@@ -34,8 +30,9 @@ from rpdr.matching.propagation import (
     walk,
 )
 from rpdr.matching.rescue import Rescue
-from rpdr.matching.terrain import Terrain, cells_at, ground_costs
+from rpdr.matching.terrain import Terrain, ground_costs
 from rpdr.matching.weights import favour, reweigh, systematic_draw
+from rpdr.matching.whereabouts import Whereabouts, scatter
 
 _NOISE_POOL = 1 << 18  # normal numbers, read from a random place at each step: far quicker than drawing them anew
 _TRIAL_PARTICLES = 3000
@@ -72,7 +69,7 @@ class ParticleFilter:
         self._chances = np.empty(count)
         self._rescue = Rescue(terrain, heading, model) if recover else None
         self._course = math.nan
-        self.cloud = self._scatter(where, count)
+        self.cloud = scatter(where, count, heading, terrain, model, self._random)
         self.weights = np.full(count, 1 / count)
         self.parents: Integers | None = None  # of each particle among those of the step before, unless it is itself
         self.log_evidence = 0.0  # how well the steps so far fit the plan and the fixes
@@ -130,7 +127,7 @@ class ParticleFilter:
             self.weights = self.weights.take(parents) / (count * chances.take(parents) + 1e-300)
 
     def _observe(self, fix: Fix, move: Move) -> None:
-        cloud: Floats = self.cloud
+        cloud = self.cloud[:POSE].astype(float)
         to_go = (1 - move.share_done(fix.t)) * cloud[LENGTH]
         east, north = cloud[X] - to_go * cloud[EAST] - fix.x, cloud[Y] - to_go * cloud[NORTH] - fix.y
         squares, outlier = east**2 + north**2, math.log1p((_OUTLIER_SPREAD / fix.sigma) ** 2)
@@ -140,7 +137,8 @@ class ParticleFilter:
         else:  # too unlikely to matter, unless the next fixes agree
             self.log_evidence -= fix.news * outlier
             level = int(cloud[LEVEL, self.weights.argmax()])
-            self._inject(Whereabouts.at(fix.x, fix.y, level, fix.sigma), _KIDNAPPED, share=_ROGUE_SHARE / 2)
+            around = Whereabouts.at(fix.x, fix.y, level, fix.sigma)._replace(in_sight=False)
+            self._inject(around, _KIDNAPPED, share=_ROGUE_SHARE / 2)
 
     def _trial(self, where: Whereabouts, moves: list[Move]) -> float:
         return log_evidence(self.terrain, where, self._heading, ((move, []) for move in moves), 0, self.model)
@@ -152,7 +150,7 @@ class ParticleFilter:
         chosen = np.r_[systematic_draw(self.weights, kept, self._random.random()), self.draw(fresh)]
         self.cloud = self.cloud.take(chosen, axis=1)
         self.parents = chosen if self.parents is None else self.parents[chosen]
-        newcomers = self._scatter(where, fresh)
+        newcomers = scatter(where, fresh, self._heading, self.terrain, self.model, self._random)
         newcomers[LENGTH:POSE] = self.cloud[LENGTH:POSE, kept:]
         newcomers[BREACHES] = self.breaches
         self.cloud[:, kept:] = newcomers
@@ -160,29 +158,6 @@ class ParticleFilter:
         self.cloud[BREACHES, underdogs] += 1  # so that they keep their share of the cloud for a while
         self.weights = np.repeat([(1 - weight) / kept, weight / fresh], [kept, fresh])
         self.breaches = float(self.weights @ self.cloud[BREACHES])
-
-    def _scatter(self, where: Whereabouts, count: int) -> Cloud:
-        random = self._random
-        chosen = systematic_draw(where.probability, count, random.random())
-        cloud = np.zeros((ROWS, count), dtype=np.float32)
-        cloud[TURN:BREACHES] = random.standard_normal((BREACHES - TURN, count), dtype=np.float32)
-        cloud[LEVEL] = where.level[chosen]
-        cloud[[X, Y]] = self._spread(where.points[chosen], where.level[chosen], where.sigma).T
-        if where.turn is not None:
-            cloud[TURN] = where.turn[chosen]
-        elif self._heading.by_compass:
-            cloud[TURN] = self.model.offset * cloud[TURN] ** 3
-        elif self._heading.known:
-            cloud[TURN] *= self._heading.sigma
-        else:
-            cloud[TURN] = random.uniform(-np.pi, np.pi, count)
-        return cloud
-
-    def _spread(self, points: Points, level: Integers, sigma: float) -> Points:
-        """Points moved at random, but not off the floor."""
-        moved = points + sigma * self._random.standard_normal(points.shape)
-        before, after = (cells_at(self.terrain, level, where) > WALL for where in (points, moved))
-        return np.where((after >= before)[:, None], moved, points)
 
 
 def log_evidence(

@@ -5,9 +5,10 @@ import math
 from collections import deque
 from collections.abc import Callable
 
-from rpdr.matching.crf import Search, Whereabouts, legs_of
+from rpdr.matching.crf import Search, legs_of
 from rpdr.matching.model import Heading, Model, Move
 from rpdr.matching.terrain import Terrain
+from rpdr.matching.whereabouts import Whereabouts
 
 Trial = Callable[[Whereabouts, list[Move]], float]  # the log likelihood of steps from a start, as the filter sees it
 

@@ -17,10 +17,13 @@ _LAG = 80  # steps of hindsight; with much more, all particles would descend fro
 _BLOCK = 60  # steps settled at a time
 _LINEAGES = 384
 _DETOURS = 32  # lineages that the path may borrow from to get round a wall
+_LEAVING = 4  # steps over which the path moves from a given start to the particles
 _MEDIAN_ROUNDS = 10
 
 
-def smooth(walkers: ParticleFilter, moves: list[Move], fixes: list[list[Fix]]) -> Path:
+def smooth(
+    walkers: ParticleFilter, moves: list[Move], fixes: list[list[Fix]], start: tuple[float, float] | None
+) -> Path:
     """Run a filter over the steps, and estimate each from the particles whose descendants survived."""
     history: deque[tuple[Cloud, Integers | None]] = deque([(walkers.cloud[:POSE].copy(), None)])
     blocks: list[Floats] = []
@@ -48,7 +51,11 @@ def smooth(walkers: ParticleFilter, moves: list[Move], fixes: list[list[Fix]]) -
         if len(history) == _LAG + _BLOCK:
             settle(_BLOCK)
     settle(len(history))
-    path = keep_off_walls(np.vstack(blocks), np.vstack(detours), walkers.terrain)
+    rows, choices = np.vstack(blocks), np.vstack(detours)
+    if start is not None:  # the particles may find it a little off, but the path must leave from there
+        rows[:_LEAVING, :2] += np.linspace(start - rows[0, :2], 0, _LEAVING, endpoint=False)[: len(rows)]
+        choices[0] = start
+    path = keep_off_walls(rows, choices, walkers.terrain)
     path.rows[:, Column.RADIUS] = np.hypot(
         walkers.model.radius_gain * path.rows[:, Column.RADIUS], walkers.model.radius_floor
     )

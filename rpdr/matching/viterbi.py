@@ -35,6 +35,7 @@ MARGIN = 22.0  # cost above the best beyond which a state is dropped
 
 # East, north and bias, from where a leg was measured to lead: there, to its eight neighbours, or with another bias.
 _WAYS_ON = (*((east, north, 0) for east in (0, -1, 1) for north in (0, -1, 1)), (0, 0, -1), (0, 0, 1))
+_WIDEST = 1_000_003  # nodes; the lattice has no edge, but no walk is this long
 _SETTLING = 0.8  # per leg, of a height that is the barometer's error
 _BIAS_CHANGE = 1.0  # cost per bin
 _LEVEL_CHANGE = 1.0
@@ -44,8 +45,6 @@ _HEIGHT_TOLERANCE = (3.0, 1.5)  # m between the barometer and a level's elevatio
 
 class Lattice(NamedTuple):
     spacing: float  # m; node (0, 0) lies half of this inside the plan's corner
-    rows: int
-    columns: int
     turns: Floats  # rad: the heading biases, in order
     rotations: np.ndarray  # the same, as complex numbers
     turn_costs: Floats  # per leg
@@ -96,13 +95,12 @@ def expand(
             aim = complex(state.spare_x, state.spare_y) + way * metres * (_ON_STAIRS if here[KIND] == STAIRS else 1.0)
             east, north = math.floor(aim.real / spacing + 0.5), math.floor(aim.imag / spacing + 0.5)
             for slip_x, slip_y, swerve in _WAYS_ON:
-                row = min(max(state.row + north + slip_y, 0), lattice.rows - 1)
-                column = min(max(state.column + east + slip_x, 0), lattice.columns - 1)
+                row, column = state.row + north + slip_y, state.column + east + slip_x
                 du, dv, turn = (column - state.column) * cells, (row - state.row) * cells, (state.turn + swerve) % turns
                 there = ground[level, index(v + dv, ground.shape[1]), index(u + du, ground.shape[2])]
                 cost = base + _edge_cost(complex(slip_x, slip_y) * spacing, swerve, way, leg)
                 cost += metres * costs[there[KIND], there[DEPTH]]
-                key = ((level * lattice.rows + row) * lattice.columns + column) * turns + turn
+                key = ((level * _WIDEST + row) * _WIDEST + column) * turns + turn
                 slot = _slot(slots, found, key) if cost < limit else 0
                 to_beat = min(limit, found[slots[slot] - 1].cost) if slots[slot] else limit
                 if cost < to_beat and may_breach(math.sqrt(du * du + dv * dv), here[CLEARANCE], there[CLEARANCE]):
@@ -129,7 +127,7 @@ def _edge_cost(slip: complex, swerve: int, way: complex, leg: Leg) -> float:
 @compiled
 def _slot(slots: Integers, found: States, key: int) -> int:
     """Where in the hash table the state with this key is, or belongs."""
-    slot = (key * 2654435761 >> 8) & (len(slots) - 1)
+    slot = (key * 2654435761 >> 16) & (len(slots) - 1)
     while slots[slot] and found[slots[slot] - 1].key != key:
         slot = (slot + 1) & (len(slots) - 1)
     return slot

@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 from scipy.ndimage import distance_transform_edt
 
 from rpdr.floorplan.plan import Cell
-from rpdr.matching.crf import Whereabouts
 from rpdr.matching.drift import Drift
 from rpdr.matching.lookups import breaches, habit_cost, may_breach
 from rpdr.matching.model import MODEL, Heading, moves_of
@@ -16,6 +15,7 @@ from rpdr.matching.particles import ParticleFilter
 from rpdr.matching.propagation import EAST, NORTH, X, Y
 from rpdr.matching.terrain import CLEARANCE, KIND, terrain_of
 from rpdr.matching.weights import systematic_draw
+from rpdr.matching.whereabouts import Whereabouts
 from tests.matching.scenes import HOOK, hook, plan_of, walk
 
 

@@ -163,3 +163,16 @@ def test_the_office_walk_is_matched(corpus):
         np.interp(truth["t"], track.t, track.x) - true[0], np.interp(truth["t"], track.t, track.y) - true[1]
     )
     assert np.sqrt(np.mean(errors**2)) < 1.5
+
+
+def test_a_start_beside_a_wall_stays_on_its_side():
+    plan = plan_of(("corridor", shapely.box(0, -3, 40, 1.2)), ("wall", shapely.box(0, -0.1, 40, 0.1)))
+    track = walk([(1, 0.4), (35, 0.4)], bias=-0.1).locate(floorplan=plan, start=(1, 0.4))
+    assert (track.y + 0.4 > 0.1).all() and np.hypot(track.x[0], track.y[0]) < 1.2
+
+
+@pytest.mark.parametrize("matcher", ["particles", "crf"])
+@pytest.mark.parametrize("start", [None, (1, 1), (-10, 1), (-0.15, 1)])  # unknown, inside, in the street, in a wall
+def test_a_single_step_can_be_placed(matcher, start):
+    track = walk([(1, 1), (1.7, 1)]).locate(floorplan=ring(), start=start, matcher=matcher)
+    assert len(track) == 1 and np.hypot(track.x[0], track.y[0]) < 2
