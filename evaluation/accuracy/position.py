@@ -15,7 +15,7 @@ from rpdr.geo import to_metres
 from rpdr.metrics import levels_at
 from rpdr.trajectory import Track
 
-SAMPLED = 5  # every fifth mall walk is tracked in every way
+SAMPLED = 6  # every sixth mall walk is tracked in every way
 SEEDS = 10
 HEADER = ["Mean (m)", "Median (m)", "90th percentile (m)", "Within `radius` (%)"]
 METHODS = {"auto": "auto", "rpdr": "rpdr", "autocorrelation": "autocorrelation, parallel heading"}

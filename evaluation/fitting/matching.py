@@ -42,7 +42,7 @@ CURVATURE = 0.004  # m per SPREAD² that every constant is taken to have at leas
 WORST = 8.0  # m at which an error is clipped, so that a few lost walks do not decide
 PARTICLES = 2000  # in the malls, for speed
 OFFICE = {"eight": (0.4, 1.5), "zero2four": (0.1, 3.0)}  # each RMS error's weight beside the malls' mean, and its clip
-NOT_FITTED = ("breach", "outside", "radius_gain", "live_gain", "radius_floor", "drift_gain")
+NOT_FITTED = ("breach", "outside", "radius_floor", "drift_gain")
 OFFICE_LEVELS = {0: ("EG", 0.0), 1: ("1OG", 6.3), 4: ("4OG", 18.3)}  # name and elevation
 FIXES_EVERY, FIXES_FOR = 150.0, 30.0  # s
 

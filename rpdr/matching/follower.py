@@ -54,7 +54,7 @@ class Follower:
 
         samples = leading.cloud[None, :POSE].take(leading.draw(_SAMPLES), axis=2)
         x, y, height, length, direction, level, spread = summarise(samples, self._terrain.elevations)[0].tolist()
-        self._radius = math.hypot(MODEL.live_gain * spread, MODEL.radius_floor)
+        self._radius = math.hypot(spread, MODEL.radius_floor)
         if self._first_cut is None and self._search is None and leading.breaches > _CUT:
             self._first_cut = move.t
         self._ground = height if self._ground is None else self._ground

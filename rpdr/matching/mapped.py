@@ -22,6 +22,8 @@ from rpdr.matching.whereabouts import Whereabouts
 from rpdr.progress import progress
 
 PARTICLES = 12_000
+_AMONG_WALLS = 32_000  # particles: walls thin out their ancestors, and with few the track varies with the seed
+_AFFORDABLE = 10_000_000  # steps times particles, up to which there are more than `PARTICLES`
 _TRIAL_STEPS = 400  # over which starts and bearings are compared
 _TRIALS = 6  # starts that the particle filter tries out
 _ROUTES = 300
@@ -68,7 +70,9 @@ def by_plan(walk: MappedWalk, matcher: str) -> Placement:
 
 
 def _follow(walk: MappedWalk, where: Whereabouts) -> Path:
-    walkers = ParticleFilter(terrain_of(walk.plan), where, walk.setting.heading, PARTICLES, walk.seed, walk.model)
+    walled = any(not level.walls.is_empty for level in walk.plan.levels.values())
+    count = max(PARTICLES, min(_AMONG_WALLS * walled, _AFFORDABLE // len(walk.moves)))
+    walkers = ParticleFilter(terrain_of(walk.plan), where, walk.setting.heading, count, walk.seed, walk.model)
     return smooth(walkers, walk.moves, walk.fixes, walk.setting.start)
 
 

@@ -36,7 +36,7 @@ class Model(NamedTuple):
     scale_tails: float = 0.063  # z standard deviations of it become z + scale_tails·z³
     shrink: float = 0.018  # by which the logarithm of the length is too large on average, indoors
     length_noise: float = 0.62  # in units of the step's length_sigma
-    jitter: float = 0.16  # m per step, in any direction
+    jitter: float = 0.19  # m per step, in any direction
     turn_jitter: float = 0.11  # m per step and rad of turning
     start: float = 1.0  # m by which a given start is off, per axis
 
@@ -48,19 +48,17 @@ class Model(NamedTuple):
     brushing: float = 0.27  # cost per m along a wall
     brushing_depth: float = 0.35  # m from the wall at which that cost ends
     openness: float = 0.24  # cost per m where all around is free: wide places hold more paths, but not more walkers
-    alignment: float = 0.38  # reward per m for walking parallel or square to the walls nearby
+    alignment: float = 0.42  # reward per m for walking parallel or square to the walls nearby
     alignment_width: float = 0.13  # rad off that, at which the reward is halved
     alignment_veer: float = 0.3  # rad of turning at which the reward is halved
     turning: float = 0.38  # reward per rad for turning where the way ahead is blocked
     turning_sight: float = 2.0  # m ahead
-    hugging: float = 1.9  # reward per rad for turning close round a wall; the malls have none, so from the office alone
+    hugging: float = 2.3  # reward per rad for turning close round a wall; the malls have none, so from the office alone
     hugging_reach: float = 0.8  # m to the side
-    turning_floor: float = 0.18  # rad of turning that is only sway
+    turning_floor: float = 0.16  # rad of turning that is only sway
 
-    radius_gain: float = 1.1  # on the particles' spread
-    live_gain: float = 1.1  # the same, with no hindsight
     radius_floor: float = 1.0  # m of error that the particles cannot know of, such as the plan's own
-    drift_gain: float = 2.0  # radius per RMS distance, with no plan
+    drift_gain: float = 1.8  # radius per RMS distance, with no plan
 
 
 MODEL = Model()

@@ -147,7 +147,7 @@ class ParticleFilter:
         """Make the cloud anew, with `share` of its particles and `weight` of its probability somewhere else."""
         fresh = int(share * len(self.weights))
         kept = len(self.weights) - fresh
-        chosen = np.r_[systematic_draw(self.weights, kept, self._random.random()), self.draw(fresh)]
+        chosen: Integers = np.r_[systematic_draw(self.weights, kept, self._random.random()), self.draw(fresh)]
         self.cloud = self.cloud.take(chosen, axis=1)
         self.parents = chosen if self.parents is None else self.parents[chosen]
         newcomers = scatter(where, fresh, self._heading, self.terrain, self.model, self._random)

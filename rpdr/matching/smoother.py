@@ -13,8 +13,8 @@ from rpdr.matching.particles import ParticleFilter
 from rpdr.matching.propagation import EAST, HEIGHT, LENGTH, LEVEL, NORTH, POSE, Cloud, X, Y
 from rpdr.progress import progress
 
-_LAG = 80  # steps of hindsight; with much more, all particles would descend from one
-_BLOCK = 60  # steps settled at a time
+_LAG = 60  # steps of hindsight; with much more, all particles would descend from one
+_BLOCK = 40  # steps settled at a time
 _LINEAGES = 384
 _DETOURS = 32  # lineages that the path may borrow from to get round a wall
 _LEAVING = 4  # steps over which the path moves from a given start to the particles
@@ -56,9 +56,7 @@ def smooth(
         rows[:_LEAVING, :2] += np.linspace(start - rows[0, :2], 0, _LEAVING, endpoint=False)[: len(rows)]
         choices[0] = start
     path = keep_off_walls(rows, choices, walkers.terrain)
-    path.rows[:, Column.RADIUS] = np.hypot(
-        walkers.model.radius_gain * path.rows[:, Column.RADIUS], walkers.model.radius_floor
-    )
+    path.rows[:, Column.RADIUS] = np.hypot(path.rows[:, Column.RADIUS], walkers.model.radius_floor)
     return path
 
 
