@@ -43,7 +43,6 @@ class Fleet:
     def __init__(self, folder: Path, setup: Setup, limits: Limits) -> None:
         self.folder, self.setup, self.limits = folder, setup, limits
         self._phones: dict[str, Phone] = {}  # by the name of their log
-        self._writers: Counter[Phone] = Counter()  # requests under way: a log must never be open twice
         self._lock = threading.Lock()
 
     def receive(self, body: bytes, signs: Signs | None = None) -> None:
@@ -109,24 +108,24 @@ class Fleet:
                 load = Counter(phone.lane for phone in self._phones.values())
                 lane = min(range(self.limits.workers), key=load.__getitem__)
                 self._phones[name] = Phone(self.folder / name, header, self.setup, lane)
+                self._forget_earlier(header.device)
             phone = self._phones[name]
             phone.heard = time.monotonic() if heard is None else heard
-            self._writers[phone] += 1
-            self._forget_earlier(phone)
+            phone.writers += 1
         try:
             yield phone
         finally:
             with self._lock:
-                self._writers -= Counter([phone])
+                phone.writers -= 1
 
     def _check_room(self, device: str) -> None:
         self._forget_idle()
         if len({device} | {phone.header.device for phone in self._phones.values()}) > self.limits.devices:
             raise FullError(f"the server has its limit of {self.limits.devices} phones; raise --max-devices")
 
-    def _forget_earlier(self, phone: Phone) -> None:
-        own = [other for other in self._phones.values() if other.header.device == phone.header.device]
-        self._forget(sorted(own, key=lambda other: other.heard)[:-RECORDINGS_PER_DEVICE])
+    def _forget_earlier(self, device: str) -> None:
+        own = [phone for phone in self._phones.values() if phone.header.device == device]
+        self._forget(sorted(own, key=lambda phone: phone.heard)[:-RECORDINGS_PER_DEVICE])
 
     def _forget_idle(self) -> None:
         oldest = time.monotonic() - self.limits.idle
@@ -134,5 +133,5 @@ class Fleet:
 
     def _forget(self, phones: list[Phone]) -> None:
         for phone in phones:
-            if phone not in self._writers:
+            if not phone.writers:  # or its log could be opened a second time
                 del self._phones[phone.path.name]

@@ -124,10 +124,11 @@ class Log:
         if offset + len(line) > MAX_BYTES:
             raise OutputError(f"{self.path.name}: the log is at its limit of {MAX_BYTES >> 30} GiB; record anew")
         try:
-            with self.path.open("r+b") as file:
+            with self.path.open("r+b", buffering=0) as file:
                 file.seek(offset)
-                file.write(line)
-                file.flush()
+                rest = memoryview(line)
+                while rest:
+                    rest = rest[file.write(rest) :]
                 os.fsync(file.fileno())
         except OSError:
             with suppress(OSError):

@@ -41,6 +41,7 @@ class Phone:
         self.path, self.header, self._setup = path, header, setup
         self.lane = lane  # which worker tracks it
         self.heard = time.monotonic()
+        self.writers = 0  # requests under way
         self.due = 0.0  # when its next turn may be
         self.rank = 0.0  # of the phones that are due, the lowest goes first
         self._log: Log | None = None

@@ -1,5 +1,6 @@
 """Starting the server."""
 
+import gc
 import logging
 import os
 import socket
@@ -53,6 +54,7 @@ def serve(folder: Path, setup: Setup, limits: Limits, host: str, port: int, toke
             if address.is_loopback:
                 lines.append("Only this machine can connect; for phones, add --host 0.0.0.0")
             print("\n".join(lines), flush=True)
+            gc.freeze()  # messages set the collector off often, and it would walk every imported module each time
             uvicorn.Server(config).run([listener])
 
 

@@ -17,6 +17,7 @@ MAX_MESSAGE_BYTES = 4 << 20  # over half a minute of six sensors at 100 Hz
 MAX_ID_LENGTH = 128  # characters; the app sends UUIDs
 
 _GETTERS = {name: itemgetter(*fields) for name, fields in FIELDS.items()}
+_PARTS_OF_TOTAL = {"accelerometer", "gravity"}  # not worth converting where Android sends their sum too
 _MAX_MESSAGE_ID = 10**15
 _LIMITS = np.array([1e10, 1e6, 1e6, 1e6, 1e6])  # of a row's time in seconds, and of its values in any unit
 _FACING = 0.3  # of gravity, along the screen's normal plus its top edge: a screen that someone could be looking at
@@ -51,10 +52,11 @@ def parse_message(body: bytes) -> Message | None:
         payload = content["payload"]
         if not isinstance(payload, list):
             raise TypeError
-        if payload and all(entry["name"] == "test" for entry in payload):
+        names = {entry["name"] for entry in payload}
+        if names == {"test"}:
             return None
         device, session, number = content["deviceId"], content["sessionId"], content["messageId"]
-        readings = _readings(payload)
+        readings = _readings(payload, names - _PARTS_OF_TOTAL if "totalacceleration" in names else names)
     except (ValueError, TypeError, KeyError, OverflowError, RecursionError) as error:
         cause = f"it has no {error}" if isinstance(error, KeyError) else "not JSON, or not of this shape"
         raise RecordingError(f"the message: {cause}; {_SHAPE}") from error
@@ -66,9 +68,9 @@ def parse_message(body: bytes) -> Message | None:
     return Message(device, session, number, readings, android)
 
 
-def _readings(payload: list[Any]) -> Readings:
+def _readings(payload: list[Any], names: set[Any]) -> Readings:
     """A reading that lacks a value is left out, so that one sensor's hiccup does not cost the others' samples."""
-    found: dict[str, tuple[list[Any], list[Any]]] = {name: ([], []) for name in FIELDS}
+    found: dict[str, tuple[list[Any], list[Any]]] = {name: ([], []) for name in FIELDS if name in names}
     unusable = False
     for entry in payload:
         name = entry["name"]
