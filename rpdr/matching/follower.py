@@ -16,7 +16,7 @@ from rpdr.matching.smoother import summarise
 from rpdr.matching.terrain import terrain_of
 from rpdr.matching.whereabouts import Whereabouts
 
-PARTICLES = 3000
+PARTICLES = 2500
 _SAMPLES = 256  # particles that an estimate is made from
 _CLEAR = 5.0  # m: the radius at which the search has found the walker
 _CLEAR_LEGS = 10  # in a row

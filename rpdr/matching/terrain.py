@@ -20,9 +20,8 @@ STRAIGHT, _DIAGONAL = 3, 4  # chamfer distances to a neighbouring cell (Borgefor
 
 _FARTHEST = 255
 _STOREY = 3.8  # m between levels whose elevations are not given
-_AXIS_REACH = 3.0  # m over which the directions of walls are averaged
+_NEARBY = 3.0  # m: the standard deviation of the Gaussian over which the fields are averaged
 _AXIS_DOUBT = 0.02  # m of wall per m², against which sparse walls count for less
-_OPEN_REACH = 3.0  # m over which free floor is averaged
 _IN_WALL = 3.0  # cost per m
 
 
@@ -117,8 +116,6 @@ def _distance_to(places: Flags) -> Ground:
 
 
 def _fields(level: Level) -> NDArray[np.float32]:
-    from scipy.ndimage import gaussian_filter
-
     cells, per_field = level.grid.cells, round(FIELD_SIZE / level.grid.size)
     starts = [np.arange(0, count, per_field) for count in cells.shape]
 
@@ -127,11 +124,20 @@ def _fields(level: Level) -> NDArray[np.float32]:
         return counts / per_field**2
 
     connectors = share((cells == Cell.STAIRS) | (cells == Cell.LIFT)) > 0
-    free = gaussian_filter(share((cells > Cell.WALL) & (cells != Cell.UNLIKELY)), _OPEN_REACH / FIELD_SIZE)
-    votes, lengths = (gaussian_filter(part, _AXIS_REACH / FIELD_SIZE) for part in _wall_votes(level, free.shape))
+    free = _blurred(share((cells > Cell.WALL) & (cells != Cell.UNLIKELY)))
+    votes, lengths = (_blurred(part) for part in _wall_votes(level, free.shape))
     axes = np.angle(votes)
     layers = np.cos(axes), np.sin(axes), abs(votes) / (lengths + _AXIS_DOUBT) * (share(cells != Cell.OUTSIDE) > 0)
     return np.stack([*layers, _distance_to(connectors) * (FIELD_SIZE / STRAIGHT), free], axis=-1, dtype=np.float32)
+
+
+def _blurred(field: np.ndarray) -> np.ndarray:
+    """By NumPy: importing SciPy's filter takes longer than matching a short walk."""
+    reach = round(4 * _NEARBY / FIELD_SIZE)
+    bell = np.exp(-((np.arange(-reach, reach + 1) * FIELD_SIZE / _NEARBY) ** 2) / 2)
+    for axis in (0, 1):
+        field = np.apply_along_axis(np.convolve, axis, field, bell / bell.sum())
+    return field[reach:-reach, reach:-reach]
 
 
 def _wall_votes(level: Level, shape: tuple[int, ...]) -> tuple[np.ndarray, Floats]:
