@@ -31,7 +31,9 @@ class Engine:
     fusion: motion.FusionSettings = field(default_factory=motion.FusionSettings)
 
 
-ENGINES = {"auto": Engine(SHIPPED_WEIGHTS), "rpdr": Engine(None)}
+# The model's errors last for seconds, so its directions move the offset less readily: evaluation/fitting/fusion.py.
+_STEADIER = OffsetSettings(inflation=3, wobble=0.03, drift=0.005, turn_drift=0.03, slip_rate=0.1)
+ENGINES = {"auto": Engine(SHIPPED_WEIGHTS, heading=_STEADIER), "rpdr": Engine(None)}
 
 
 def dead_reckon(recording: Recording, height: float | None = None, engine: Engine = ENGINES["auto"]) -> Steps:

@@ -38,7 +38,7 @@ def section() -> str:
 
 {_new_people()}
 
-On a placement that was left out of training whole. The model has seen these people in other placements, and `rpdr`'s
+On a placement that was left out of a shorter training whole. The model has seen these people in other placements, and `rpdr`'s
 constants have seen the placement itself.
 
 {_new_placements()}

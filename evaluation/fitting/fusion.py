@@ -30,11 +30,10 @@ COUNT_SCALES = {"steps": 0.8, "carry": 4, "waving": 2, "cycling": 16, "seated": 
 PATH_SCALES = {"direction": 7, "direction_p90": 50, "distance": 5, "outdoor": 10, "museum": 9, "mall": 4}
 UNSEEN_SHARE = 0.1  # of the weight, for each placement left out
 BOUT_CHOICES = {
-    "bouts.likely": (0.3, 0.4, 0.5, 0.6, 0.7),
-    "bouts.sure": (0.8, 0.9, 0.97),
+    "bouts.possible": (0.15, 0.25, 0.4),
+    "bouts.sure": (0.9, 0.97, 0.99),
     "bouts.sure_cycles": (1, 2, 3),
-    "bouts.possible": (0.1, 0.2, 0.4),
-    "bouts.doubtful_cycles": (6, 10, 14),
+    "bouts.confirmed_cycles": (10, 14, 18),
 }
 PATH_CHOICES = {
     "fusion.stranger_length": (0.05, 0.1, 0.15, 0.2, 0.3),

@@ -25,6 +25,7 @@ from rpdr.motion.network import DILATIONS, forward
 
 SCALARS, VECTORS, TWISTS = 48, 24, 8  # channels
 UPDATES = 7000
+UPDATES_WITHOUT_PLACEMENT = 3000  # these models only show how gracefully one fails
 MATRIX_RATE, BIAS_RATE, DECAY = 0.0025, 0.002, 0.1
 
 
@@ -101,7 +102,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--fold", type=int)
     parser.add_argument("--without", choices=PLACEMENTS)
-    parser.add_argument("--updates", type=int, default=UPDATES)
+    parser.add_argument("--updates", type=int)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--refresh", action="store_true", help="rebuild the cached examples")
     parser.add_argument("--out", type=Path)
@@ -114,7 +115,8 @@ def main() -> None:
         if example.fold != options.fold and example.placement not in PLACEMENTS.get(options.without, ())
     ]
     held_out = options.without or options.fold
-    weights = train(examples, options.updates, options.seed)
+    updates = options.updates or (UPDATES_WITHOUT_PLACEMENT if options.without else UPDATES)
+    weights = train(examples, updates, options.seed)
     with atomic_output(options.out or (SHIPPED_WEIGHTS if held_out is None else weights_path(held_out))) as draft:
         np.savez(draft, version=FORMAT_VERSION, **weights)
 

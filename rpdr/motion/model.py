@@ -55,6 +55,8 @@ def estimate_motion(signals: WorldSignals, height: float | None = None, weights:
         *scalars, direction = forward(np, load_weights(weights), np.ascontiguousarray(samples), has_gyroscope)
         answers[:, first : first + _FRAMES_AT_ONCE] = np.vstack([*scalars, direction])[:, before:][:, :_FRAMES_AT_ONCE]
     walking, log_cadence, stretch, log_speed_sigma, log_direction_sigma, along, across = answers
+    # Dilated layers let odd and even frames disagree where the model is in doubt.
+    walking = np.convolve(np.pad(walking, 1, "edge"), (0.25, 0.5, 0.25), "valid")
     return Motion(
         t=signals.t[centres],
         walking=0.5 + 0.5 * np.tanh(0.5 * walking),

@@ -8,38 +8,37 @@ from rpdr.arrays import Flags, Floats
 from rpdr.motion.model import Motion
 from rpdr.motion.rhythm import step_phase, whole_crossings
 from rpdr.orientation.world import WorldSignals
-from rpdr.steps import Cycles, validate_steps
+from rpdr.steps import Cycles, detect_steps
 
 _LEAST_LENGTH = 0.05  # m
+_SAME_STEP = 0.45  # s, within which two detectors mean the same step
 
 
 @dataclass(frozen=True)
 class BoutSettings:
     """What makes a run of cycles a walk. The figures are from evaluation/fitting/fusion.py."""
 
-    likely: float = 0.6  # the probability of walking that each cycle needs
-    sure: float = 0.97
-    sure_cycles: int = 2  # how many of the run's must be sure
-    possible: float = 0.2
-    doubtful_cycles: int = 10  # a run this long, all possible but not taken, goes to R-PDR's validation
+    possible: float = 0.25  # the probability of walking below which a cycle is never a step
+    sure: float = 0.97  # and above which it needs no second opinion
+    sure_cycles: int = 2  # a walk has this many that are sure,
+    confirmed_cycles: int = 14  # or this many in a row that R-PDR's detector confirms
 
 
 DEFAULTS = BoutSettings()
 
 
 def model_steps(signals: WorldSignals, motion: Motion, settings: BoutSettings = DEFAULTS) -> Cycles:
-    """One step per bounce of the body, where the model is sure of walking. Where it is long in doubt, physics decides."""
+    """One step per bounce of the body, where the model is sure of walking. Where it is in doubt, physics decides."""
     if len(motion.t) == 0:
         return Cycles(np.empty(0), np.empty(0))
     phase = step_phase(signals.t, signals.acc[:, 2], np.interp(signals.t, motion.t, motion.cadence))
     edges = whole_crossings(signals.t, phase)
     cycles = Cycles(edges[:-1], edges[1:])
     walking = _means(motion, motion.walking, cycles)
-    steps = _count_in_run(walking > settings.likely, walking > settings.sure) >= settings.sure_cycles
-    doubtful = (walking > settings.possible) & ~steps
-    referred = _count_in_run(doubtful, doubtful) >= settings.doubtful_cycles
-    steps[referred] = validate_steps(signals, cycles[referred])
-    return cycles[steps]
+    possible, sure = walking > settings.possible, walking > settings.sure
+    steps = sure | (possible & _near(cycles.end, detect_steps(signals).end)) if (possible != sure).any() else sure
+    long_enough = _count_in_run(steps, steps) >= settings.confirmed_cycles
+    return cycles[steps & (long_enough | (_count_in_run(possible, sure) >= settings.sure_cycles))]
 
 
 def model_lengths(motion: Motion, cycles: Cycles) -> tuple[Floats, Floats]:
@@ -52,6 +51,10 @@ def model_directions(motion: Motion, cycles: Cycles) -> tuple[Floats, Floats]:
     """Each step's direction, anticlockwise from east, and its standard deviation, rad."""
     east, north = (_means(motion, part(motion.direction), cycles) for part in (np.cos, np.sin))
     return np.arctan2(north, east), _means(motion, motion.direction_sigma, cycles)
+
+
+def _near(times: Floats, others: Floats) -> Flags:
+    return np.searchsorted(others, times + _SAME_STEP) > np.searchsorted(others, times - _SAME_STEP)
 
 
 def _count_in_run(inside: Flags, counted: Flags) -> Floats:

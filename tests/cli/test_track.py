@@ -1,0 +1,92 @@
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import rpdr
+from rpdr.cli.main import main
+from rpdr.simulation.demo import write_inputs
+
+ON_PLAN = ["walk.csv", "--floorplan", "office.geojson", "--start", "8.5,47.4"]
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    write_inputs(tmp_path)
+
+    def run(*words):
+        monkeypatch.setattr(sys, "argv", ["rpdr", "track", *map(str, words)])
+        with pytest.raises(SystemExit) as ending:
+            main()
+        return ending.value.code or 0, *capsys.readouterr()
+
+    return run
+
+
+def test_the_command_writes_what_the_api_gives(run):
+    code, out, _ = run(*ON_PLAN, "--height", 1.8, "--seed", 3, "-o", "a.csv", "-o", "a.geojson", "--plot", "a.png")
+    track = rpdr.track("walk.csv", "office.geojson", (8.5, 47.4), height=1.8, seed=3)
+    assert code == 0
+    assert f"{len(track)} steps, {track.distance:.1f} m, {track.duration:.1f} s" in out
+    for name in ("a.csv", "a.geojson"):
+        np.testing.assert_allclose(rpdr.load_track(name).x, track.x, atol=1e-3)
+    assert Path("a.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("words", "named"),
+    [
+        (["missing.csv"], "missing.csv"),
+        (["empty.csv"], "empty.csv"),
+        (["office.geojson"], "office.geojson"),
+        (["walk.csv", "--floorplan", "walk.csv"], "walk.csv"),
+        (["walk.csv", "--floorplan", "nowhere.geojson"], "nowhere.geojson"),
+        (["walk.csv", "--floorplan", "office.geojson", "--start", "47.4,8.5"], "start"),
+        (["walk.csv", "--start", "here"], "--start"),
+        (["walk.csv", "--height", "175"], "height"),
+        (["walk.csv", "-o", "walk.csv"], "input"),
+        ([*ON_PLAN, "-o", "office.geojson"], "input"),
+        (["walk.csv", "-o", "a.csv", "--plot", "a.bmp"], "a.bmp"),
+    ],
+)
+def test_bad_input_gets_one_line_and_nothing_is_written(run, words, named):
+    Path("empty.csv").touch()
+    Path("nowhere.geojson").write_text('{"type": "FeatureCollection", "features": []}')
+    before = {path: path.read_bytes() for path in Path().iterdir()}
+    code, out, err = run(*words)
+    assert (code, out, len(err.splitlines())) == (2, "", 1)
+    assert named in err
+    assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+def test_the_real_office_walk(run, corpus):
+    plan = corpus / "office/plans/Plan4OG.geojson"
+    code, out, _ = run(
+        corpus / "office/eight/imu.csv.gz", "--floorplan", plan, "--start", "566578.7,5932830.4", "-o", "a.csv"
+    )
+    track = rpdr.load_track("a.csv")
+    assert code == 0
+    assert re.match(r"\d+ steps, ", out)
+    assert np.hypot(track.x[-1], track.y[-1]) < 2  # the walk is a closed figure of eight
+
+
+def test_compiling_is_announced_and_needs_no_folder_to_write_to(tmp_path):
+    shutil.copytree(Path(rpdr.__file__).parent, tmp_path / "rpdr", ignore=shutil.ignore_patterns("__pycache__"))
+    # Files where the caches would go stop even the superuser from writing them.
+    for blocked in ("rpdr/motion/__pycache__", "home"):
+        (tmp_path / blocked).touch()
+    code = (
+        "import logging, numpy as np; logging.basicConfig(level='INFO'); from rpdr.motion.inputs import _turning\n"
+        "print(_turning(np.array([[1.0, 0, 0, 0], [1.0, 0, 0, 0.25]]))[1], _turning.stats.cache_path)"
+    )
+    environment = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
+    environment |= dict.fromkeys(("HOME", "XDG_CACHE_HOME"), str(tmp_path / "home"))
+    result = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, env=environment, capture_output=True, text=True)
+    assert result.stdout.split() == ["0.5", "None"]
+    assert result.stderr.count("compiling") == 1

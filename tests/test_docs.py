@@ -1,0 +1,81 @@
+"""Every command and snippet in the docs runs, and so does every example."""
+
+import re
+import runpy
+import shlex
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+import typer.main
+
+import rpdr
+from rpdr.cli.main import app, main
+from rpdr.simulation.demo import write_inputs
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", ROOT / "maps" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page):
+    return re.findall(r"^```(python|sh)\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
+
+
+def short_name(path):
+    return str(path.relative_to(ROOT))
+
+
+@pytest.fixture
+def newcomer(tmp_path, monkeypatch):
+    """A folder as `make demo` leaves it."""
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "rpdr-demo").mkdir()
+    write_inputs(tmp_path / "rpdr-demo")
+    shutil.copytree(ROOT / "maps", tmp_path / "maps")
+
+
+def run_command(words, monkeypatch):
+    if words[0] == "make":  # CI itself runs under make, so a target only has to exist
+        assert re.search(rf"^{words[1]}:", (ROOT / "Makefile").read_text(), re.MULTILINE)
+        return
+    assert words[0] == "rpdr"
+    monkeypatch.setattr(sys, "argv", words)
+    with pytest.raises(SystemExit) as ending:
+        main()
+    assert not ending.value.code
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=short_name)
+def test_the_snippets_of_a_page_run(page, newcomer, monkeypatch):
+    namespace = {}
+    for language, code in blocks(page):
+        if language == "python":
+            exec(compile(code, str(page), "exec"), namespace)
+            continue
+        for line in code.replace("\\\n", " ").splitlines():
+            if words := shlex.split(line, comments=True):
+                run_command(words, monkeypatch)
+
+
+@pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=short_name)
+def test_an_example_runs_and_says_something(example, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "argv", [str(example)])
+    runpy.run_path(str(example), run_name="__main__")
+    assert capsys.readouterr().out
+
+
+@pytest.mark.parametrize("page", PAGES, ids=short_name)
+def test_links_lead_somewhere(page):
+    links = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text(encoding="utf-8"))
+    assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+def test_the_reference_pages_name_everything_public():
+    api, commands = ((ROOT / "docs" / name).read_text(encoding="utf-8") for name in ("api.md", "commands.md"))
+    assert [name for name in rpdr.__all__ if f"rpdr.{name}" not in api] == []
+    for name, command in typer.main.get_command(app).commands.items():
+        assert f"rpdr {name}" in commands
+        flags = [parameter.opts[-1] for parameter in command.params if parameter.opts[-1].startswith("--")]
+        assert [flag for flag in flags if flag not in commands] == []
