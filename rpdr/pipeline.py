@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from rpdr import motion
+from rpdr.arrays import Floats
 from rpdr.heading import OffsetSettings, measure_directions, smooth_directions
 from rpdr.motion.model import SHIPPED_WEIGHTS
 from rpdr.orientation import Settings, WorldSignals, estimate_attitude, world_signals
@@ -42,8 +43,8 @@ def dead_reckon(recording: Recording, height: float | None = None, engine: Engin
     parts = [replace(Steps.empty(attitude.reference), warnings=attitude.warnings)]
     for signals in progress(world_signals(recording, attitude), "Finding steps"):
         cycles, steps = measure_steps(signals, height, engine)
-        direction, sigma = smooth_directions(signals, cycles, steps.direction, steps.direction_sigma, engine.heading)
-        parts.append(replace(steps, direction=direction, direction_sigma=sigma))
+        smoothed = smooth_directions(signals, cycles, steps.direction, steps.direction_sigma, engine.heading)
+        parts.append(redirect(steps, *smoothed, engine))
     return Steps.join(parts)
 
 
@@ -68,3 +69,11 @@ def measure_steps(signals: WorldSignals, height: float | None, engine: Engine) -
             direction = motion.fuse_directions(motion.model_directions(modelled, cycles), direction, engine.fusion)
 
     return cycles, Steps(cycles.end, length[0], direction[0], length[1], direction[1], signals.reference)
+
+
+def redirect(steps: Steps, direction: Floats, sigma: Floats, engine: Engine) -> Steps:
+    """The steps in their smoothed directions."""
+    length = steps.length
+    if engine.model is not None and steps.reference != "none":
+        length = motion.progress_along(direction, length, steps.direction)
+    return replace(steps, length=length, direction=direction, direction_sigma=sigma)

@@ -4,14 +4,13 @@ The runs fall on the recording's clock, not on the pushes, so how the samples ar
 """
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from rpdr.arrays import Floats, Quaternions
 from rpdr.heading import OffsetFilter
 from rpdr.orientation import Attitude, AttitudeFilter, world_signals
-from rpdr.pipeline import Engine, measure_steps
+from rpdr.pipeline import Engine, measure_steps, redirect
 from rpdr.recording import MAX_INTERVAL, Recording
 from rpdr.trajectory import Steps
 
@@ -86,7 +85,7 @@ class StepStream:
             return steps
         self._last_step = steps.t[-1]
         direction, sigma = self._offsets.push(stretches[0], cycles, steps.direction, steps.direction_sigma)
-        return replace(steps, direction=direction, direction_sigma=sigma)
+        return redirect(steps, direction, sigma, self._engine)
 
 
 def _rows(samples: Recording, quaternion: Quaternions) -> Floats:

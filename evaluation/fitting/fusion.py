@@ -20,7 +20,7 @@ from rpdr import motion
 from rpdr.heading import measure_directions, smooth_directions
 from rpdr.matching import Prior, locate
 from rpdr.orientation import WorldSignals, estimate_attitude, world_signals
-from rpdr.pipeline import ENGINES, Engine
+from rpdr.pipeline import ENGINES, Engine, redirect
 from rpdr.recording import Recording
 from rpdr.steps import Cycles, step_lengths
 from rpdr.trajectory import Steps, Track
@@ -85,8 +85,8 @@ def track(engine: Engine, unseen: str | None, case: Case, start: Any = None, hei
     ):
         length, length_sigma = motion.fuse_lengths(*lengths, engine.fusion)
         fused = motion.fuse_directions(*directions, engine.fusion)
-        direction, direction_sigma = smooth_directions(signals, cycles, *fused, engine.heading)
-        parts.append(Steps(cycles.end, length, direction, length_sigma, direction_sigma, signals.reference))
+        steps = Steps(cycles.end, length, fused[0], length_sigma, fused[1], signals.reference)
+        parts.append(redirect(steps, *smooth_directions(signals, cycles, *fused, engine.heading), engine))
     return locate(Steps.join(parts), _NO_SAMPLES, Prior(start=start))
 
 

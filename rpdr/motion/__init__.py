@@ -1,6 +1,6 @@
 """The learned motion model, and its fusion with the physical stages."""
 
-from rpdr.motion.fusion import FusionSettings, fuse_directions, fuse_lengths
+from rpdr.motion.fusion import FusionSettings, fuse_directions, fuse_lengths, progress_along
 from rpdr.motion.model import Motion, estimate_motion
 from rpdr.motion.stepping import BoutSettings, model_directions, model_lengths, model_steps
 
@@ -14,4 +14,5 @@ __all__ = [
     "model_directions",
     "model_lengths",
     "model_steps",
+    "progress_along",
 ]

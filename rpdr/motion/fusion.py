@@ -7,6 +7,7 @@ import numpy as np
 from rpdr.arrays import Floats
 
 Estimate = tuple[Floats, Floats]  # values and their standard deviations
+_LEAST_PROGRESS = 0.5  # a step that disagrees by more was probably misread, not taken sideways
 
 
 @dataclass(frozen=True)
@@ -37,3 +38,8 @@ def fuse_directions(model: Estimate, physics: Estimate, settings: FusionSettings
     total = np.exp(1j * model[0]) / (model[1] ** 2 + settings.stranger_direction**2)
     total[measured] += np.exp(1j * physics[0][measured]) / physics[1][measured] ** 2
     return np.angle(total), np.maximum(abs(total), np.pi**-2) ** -0.5
+
+
+def progress_along(smoothed: Floats, length: Floats, direction: Floats) -> Floats:
+    """The part of each step that goes the smoothed way: a shuffle from side to side, once straightened, is too long."""
+    return length * np.maximum(np.cos(smoothed - direction), _LEAST_PROGRESS)
