@@ -8,7 +8,8 @@ from rpdr.matching import Prior, locate
 from rpdr.methods import METHODS, USES_FIXES_ITSELF, radius_from_fixes, start_from_fixes
 from rpdr.options import Options, calibration_of, checked_options
 from rpdr.orientation import Attitude, estimate_attitude
-from rpdr.readers import load, repair
+from rpdr.readers import load
+from rpdr.readers.repairs import repair
 from rpdr.recording import Recording
 from rpdr.tracker import track_causally
 from rpdr.trajectory import Track

@@ -1,10 +1,12 @@
-"""Notices wrong units, signs and dead sensors in live samples, which are used as they come and so are never repaired."""
+"""Notices wrong units, signs and dead sensors in live samples, which are used as they come, unrepaired."""
+
+from typing import Any
 
 import numpy as np
 
 from rpdr.errors import RecordingError
-from rpdr.readers import repair
-from rpdr.recording import Recording
+from rpdr.readers.repairs import repair
+from rpdr.recording import Recording, copy_samples
 
 _LOOKS = (4.0, 30.0)  # s after the first sample: soon, for the accelerometer, and again once the phone has moved
 _REMEDIES = {
@@ -24,7 +26,7 @@ class LiveCheck:
     def observe(self, samples: Recording) -> None:
         if not self._looks:
             return
-        self._seen.append(Recording(**{name: _joined([samples], name) for name in ("t", *_REMEDIES)}))
+        self._seen.append(copy_samples(samples))  # the caller may fill the same arrays again
         elapsed = samples.t[-1] - self._seen[0].t[0]
         if elapsed >= self._looks[0]:
             self._looks = [look for look in self._looks if look > elapsed]
@@ -34,10 +36,10 @@ class LiveCheck:
             self._seen.clear()
 
 
-def _joined(parts: list[Recording], name: str) -> np.ndarray:
-    """A copy, since the caller may fill the same arrays again. None if any part lacks the sensor."""
+def _joined(parts: list[Recording], name: str) -> Any:
+    """None if any part lacks the sensor."""
     columns = [getattr(part, name) for part in parts]
-    return None if any(column is None for column in columns) else np.concatenate(columns)  # type: ignore[return-value]
+    return None if any(column is None for column in columns) else np.concatenate(columns)
 
 
 def _faults(samples: Recording) -> tuple[str, ...]:

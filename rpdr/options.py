@@ -12,7 +12,7 @@ from rpdr.errors import OptionError
 from rpdr.matching import Prior
 from rpdr.methods import METHODS
 from rpdr.pipeline import ENGINES, Engine
-from rpdr.readers import load_fixes
+from rpdr.readers.fixes import load_fixes
 from rpdr.recording import Recording
 from rpdr.trajectory import Steps
 

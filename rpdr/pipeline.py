@@ -9,14 +9,19 @@ from pathlib import Path
 
 import numpy as np
 
-from rpdr import motion
 from rpdr.arrays import Floats
-from rpdr.heading import OffsetSettings, measure_directions, smooth_directions
+from rpdr.heading.offset import OffsetSettings, smooth_directions
+from rpdr.heading.pca import measure_directions
+from rpdr.motion import estimate_motion
+from rpdr.motion.fusion import FusionSettings, fuse_directions, fuse_lengths, progress_along
 from rpdr.motion.model import SHIPPED_WEIGHTS
-from rpdr.orientation import Settings, WorldSignals, estimate_attitude, world_signals
+from rpdr.motion.stepping import BoutSettings, model_directions, model_lengths, model_steps
+from rpdr.orientation import WorldSignals, estimate_attitude, world_signals
+from rpdr.orientation.settings import Settings
 from rpdr.progress import progress
 from rpdr.recording import Recording
-from rpdr.steps import Cycles, StepSettings, detect_steps, step_lengths
+from rpdr.steps import Cycles, detect_steps, step_lengths
+from rpdr.steps.cycles import StepSettings
 from rpdr.trajectory import Steps
 
 
@@ -27,9 +32,9 @@ class Engine:
     model: Path | None  # the motion model's weights; None for the paper's stages alone
     orientation: Settings = field(default_factory=Settings)
     steps: StepSettings = field(default_factory=StepSettings)
-    bouts: motion.BoutSettings = field(default_factory=motion.BoutSettings)
+    bouts: BoutSettings = field(default_factory=BoutSettings)
     heading: OffsetSettings = field(default_factory=OffsetSettings)
-    fusion: motion.FusionSettings = field(default_factory=motion.FusionSettings)
+    fusion: FusionSettings = field(default_factory=FusionSettings)
 
 
 # The model's errors last for seconds, so its directions move the offset less readily: evaluation/fitting/fusion.py.
@@ -50,23 +55,21 @@ def dead_reckon(recording: Recording, height: float | None = None, engine: Engin
 
 def measure_steps(signals: WorldSignals, height: float | None, engine: Engine) -> tuple[Cycles, Steps]:
     """Each step, from the few seconds around it alone, so that live tracking can run this on a window."""
-    modelled = None if engine.model is None else motion.estimate_motion(signals, height, engine.model)
-    cycles = (
-        detect_steps(signals, engine.steps) if modelled is None else motion.model_steps(signals, modelled, engine.bouts)
-    )
+    modelled = None if engine.model is None else estimate_motion(signals, height, engine.model)
+    cycles = detect_steps(signals, engine.steps) if modelled is None else model_steps(signals, modelled, engine.bouts)
     if len(cycles) == 0:
         return cycles, Steps.empty(signals.reference)
 
     length = step_lengths(signals, cycles, height)
     if modelled is not None:
-        length = motion.fuse_lengths(motion.model_lengths(modelled, cycles), length, engine.fusion)
+        length = fuse_lengths(model_lengths(modelled, cycles), length, engine.fusion)
 
     if signals.reference == "none":
         direction = np.full(len(cycles), np.nan), np.full(len(cycles), np.nan)
     else:
         direction = measure_directions(signals, cycles)
         if modelled is not None:
-            direction = motion.fuse_directions(motion.model_directions(modelled, cycles), direction, engine.fusion)
+            direction = fuse_directions(model_directions(modelled, cycles), direction, engine.fusion)
 
     return cycles, Steps(cycles.end, length[0], direction[0], length[1], direction[1], signals.reference)
 
@@ -75,5 +78,5 @@ def redirect(steps: Steps, direction: Floats, sigma: Floats, engine: Engine) -> 
     """The steps in their smoothed directions."""
     length = steps.length
     if engine.model is not None and steps.reference != "none":
-        length = motion.progress_along(direction, length, steps.direction)
+        length = progress_along(direction, length, steps.direction)
     return replace(steps, length=length, direction=direction, direction_sigma=sigma)

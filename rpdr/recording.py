@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -70,3 +71,10 @@ class Recording:
         """The runs of samples between gaps."""
         edges = [0, *(np.flatnonzero(np.diff(self.t) > MAX_INTERVAL) + 1).tolist(), len(self.t)]
         return [slice(edges[i], edges[i + 1]) for i in range(len(edges) - 1) if edges[i + 1] > edges[i]]
+
+
+def copy_samples(recording: Recording, part: slice = slice(None)) -> Recording:
+    """Some of the samples, without the fixes or the remarks."""
+    columns: list[Any] = [recording.t, recording.acc, recording.gyr, recording.mag, recording.pressure]
+    copies: list[Any] = [None if column is None else column[part].copy() for column in columns]
+    return Recording(*copies, name=recording.name)

@@ -8,8 +8,9 @@ import math
 import numpy as np
 
 from rpdr.arrays import Floats, Quaternions
-from rpdr.heading import OffsetFilter
-from rpdr.orientation import Attitude, AttitudeFilter, world_signals
+from rpdr.heading.offset import OffsetFilter
+from rpdr.orientation import Attitude, world_signals
+from rpdr.orientation.live import AttitudeFilter
 from rpdr.pipeline import Engine, measure_steps, redirect
 from rpdr.recording import MAX_INTERVAL, Recording
 from rpdr.trajectory import Steps
@@ -54,7 +55,7 @@ class StepStream:
         return steps
 
     def _restart(self) -> None:
-        self._recent = np.empty((0, 11))
+        self._recent: Floats = np.empty((0, 11))
         self._offsets = OffsetFilter(self._engine.heading)
         self._last_step = -math.inf
         self._hop = 0

@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike
 
 from rpdr.errors import OptionError, RecordingError
 from rpdr.live_check import LiveCheck
-from rpdr.matching import LiveLocator
+from rpdr.matching.live import LiveLocator
 from rpdr.options import Options, checked_options
 from rpdr.pipeline import ENGINES
 from rpdr.progress import progress
-from rpdr.readers import load_fixes
-from rpdr.recording import Recording
+from rpdr.readers.fixes import load_fixes
+from rpdr.recording import Recording, copy_samples
 from rpdr.stream import StepStream
 from rpdr.trajectory import Step, Steps, Track
 
@@ -90,7 +90,7 @@ class Tracker:
         if self._previous is not None:
             _check_continuation(self._previous, samples)
         self._check.observe(samples)
-        self._previous = Recording(*(None if c is None else c[-1:].copy() for c in _motion_columns(samples)))
+        self._previous = copy_samples(samples, slice(-1, None))
         return self._follow.push(samples)
 
     def add_fixes(self, fixes: Any) -> None:
@@ -107,9 +107,7 @@ def track_causally(recording: Recording, options: Options) -> Track:
     """What a `Tracker` makes of a whole recording."""
     following, steps = _Following(options, recording.epoch), []
     for first in progress(range(0, len(recording.t), _SAMPLES_AT_ONCE), "Tracking"):
-        part = slice(first, first + _SAMPLES_AT_ONCE)
-        columns = (*_motion_columns(recording), recording.pressure)
-        steps += following.push(Recording(*(None if column is None else column[part] for column in columns)))
+        steps += following.push(copy_samples(recording, slice(first, first + _SAMPLES_AT_ONCE)))
     steps += following.flush()
     track = following.locator.track(steps, recording)
     return replace(track, warnings=tuple(dict.fromkeys([*track.warnings, *following.warnings])))
@@ -156,10 +154,6 @@ class _Following:
 
     def _placed(self, steps: Steps) -> list[Step]:
         return self.locator.push(self._options.scaled(steps))
-
-
-def _motion_columns(samples: Recording) -> tuple[Any, ...]:
-    return samples.t, samples.acc, samples.gyr, samples.mag
 
 
 def _check_continuation(previous: Recording, samples: Recording) -> None:

@@ -119,18 +119,18 @@ class Track:
 
     def save(self, path: PathLike) -> None:
         """Write the track in the format that the extension names: a table, a map layer, a picture or a report."""
-        from rpdr.writers import save_track
+        from rpdr.writers.formats import save_track
 
         save_track(self, path)
 
     def plot(self, path: PathLike | None = None) -> Figure:
         """Draw the track over its floorplan, and save the picture if `path` is given."""
-        from rpdr.writers import plot_track
+        from rpdr.writers.formats import plot_track
 
         return plot_track(self, path)
 
     def to_dataframe(self) -> polars.DataFrame:
         """One row per step."""
-        from rpdr.writers import track_table
+        from rpdr.writers.columns import track_table
 
         return track_table(self)

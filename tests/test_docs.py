@@ -4,6 +4,7 @@ import re
 import runpy
 import shlex
 import shutil
+import subprocess
 import sys
 from pathlib import Path
 
@@ -54,7 +55,9 @@ def test_the_snippets_of_a_page_run(page, newcomer, monkeypatch):
             exec(compile(code, str(page), "exec"), namespace)
             continue
         for line in code.replace("\\\n", " ").splitlines():
-            if words := shlex.split(line, comments=True):
+            if line.startswith("echo "):
+                subprocess.run(line, shell=True, check=True)
+            elif words := shlex.split(line, comments=True):
                 run_command(words, monkeypatch)
 
 

@@ -18,10 +18,10 @@ INTRODUCTION = f"""# Accuracy
 `make accuracy` writes this page from about 22 hours of public recordings with ground truth, which the
 [model card](model-card.md#data) lists and credits. Lower is better unless a table says otherwise.
 
-The people are split into {FOLDS} folds (the floors, in `mall`). Every figure for `auto` comes from a motion model that was
-trained without the walker's fold, so it is an estimate for a new person. The weights that ship were trained on all folds.
-The few dozen constants of the other stages were chosen by cross-validation on these same recordings and then fitted
-on all of them, so unless a section says that it refits them, they have seen the data that they are scored on.
+The people are split into {FOLDS} folds (the floors, in `mall`). Every figure for `auto` comes from a motion model
+that was trained without the walker's fold, so it is an estimate for a new person. The weights that ship were trained on
+all folds. The constants of the other stages, and the design of all of them, were chosen on these same recordings,
+mostly by cross-validation. Unless a section says that it refits them, they have seen the data that they are scored on.
 """
 MARK = "<!-- The rest of this section is written by `make accuracy`. -->"
 

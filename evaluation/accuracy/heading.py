@@ -11,7 +11,8 @@ from evaluation.figures import FIGURES, Tracking, direction_errors
 from evaluation.fitting.gait_corpus import signals_of
 from evaluation.fitting.heading import cycles_of, held_out_directions, tracking
 from rpdr.arrays import Floats
-from rpdr.heading import OffsetSettings, plain_pca_directions
+from rpdr.heading.offset import OffsetSettings
+from rpdr.heading.pca import plain_pca_directions
 from rpdr.methods.compass import parallel_directions
 from rpdr.steps.strides import stride_attitudes
 

@@ -6,7 +6,7 @@ from functools import partial
 from evaluation.accuracy.page import held_out_track, table
 from evaluation.figures import FIGURES
 from evaluation.motion.held_out import BY_PLACEMENT, PLACEMENTS, weights_path
-from rpdr.motion import FusionSettings
+from rpdr.motion.fusion import FusionSettings
 from rpdr.pipeline import ENGINES
 
 AUTO, PAPER = ENGINES["auto"], ENGINES["rpdr"]
@@ -38,8 +38,8 @@ def section() -> str:
 
 {_new_people()}
 
-On a placement that was left out of a shorter training whole. The model has seen these people in other placements, and `rpdr`'s
-constants have seen the placement itself.
+On a placement that was left out of a shorter training whole. The model has seen these people in other placements,
+and `rpdr`'s constants have seen the placement itself.
 
 {_new_placements()}
 """

@@ -16,9 +16,12 @@ import numpy as np
 from evaluation.corpus import Case, cases
 from evaluation.figures import FIGURES
 from evaluation.motion.held_out import BY_PLACEMENT, PLACEMENTS, weights_path
-from rpdr import motion
-from rpdr.heading import measure_directions, smooth_directions
+from rpdr.heading.offset import smooth_directions
+from rpdr.heading.pca import measure_directions
 from rpdr.matching import Prior, locate
+from rpdr.motion import Motion, estimate_motion
+from rpdr.motion.fusion import fuse_directions, fuse_lengths
+from rpdr.motion.stepping import BoutSettings, model_directions, model_lengths, model_steps
 from rpdr.orientation import WorldSignals, estimate_attitude, world_signals
 from rpdr.pipeline import ENGINES, Engine, redirect
 from rpdr.recording import Recording
@@ -54,17 +57,17 @@ def _signals(name: str, index: int) -> list[WorldSignals]:
 
 
 @cache
-def _motions(name: str, index: int, weights: Path, height: float | None) -> list[motion.Motion]:
-    return [motion.estimate_motion(signals, height, weights) for signals in _signals(name, index)]
+def _motions(name: str, index: int, weights: Path, height: float | None) -> list[Motion]:
+    return [estimate_motion(signals, height, weights) for signals in _signals(name, index)]
 
 
 @cache
-def _estimates(name: str, index: int, weights: Path, height: float | None, bouts: motion.BoutSettings) -> list[tuple]:
+def _estimates(name: str, index: int, weights: Path, height: float | None, bouts: BoutSettings) -> list[tuple]:
     rows = []
     for signals, modelled in zip(_signals(name, index), _motions(name, index, weights, height), strict=True):
-        cycles: Cycles = motion.model_steps(signals, modelled, bouts)
-        lengths = motion.model_lengths(modelled, cycles), step_lengths(signals, cycles, height)
-        directions = motion.model_directions(modelled, cycles), measure_directions(signals, cycles)
+        cycles: Cycles = model_steps(signals, modelled, bouts)
+        lengths = model_lengths(modelled, cycles), step_lengths(signals, cycles, height)
+        directions = model_directions(modelled, cycles), measure_directions(signals, cycles)
         rows.append((signals, cycles, lengths, directions))
     return rows
 
@@ -73,7 +76,7 @@ def count(engine: Engine, unseen: str | None, case: Case) -> Steps:
     """Only the times are filled in."""
     key = case.set, cases(case.set).index(case)
     pairs = zip(_signals(*key), _motions(*key, weights_path(unseen or case.fold), None), strict=True)
-    t = np.concatenate([motion.model_steps(signals, modelled, engine.bouts).end for signals, modelled in pairs])
+    t = np.concatenate([model_steps(signals, modelled, engine.bouts).end for signals, modelled in pairs])
     return Steps(t, t, t, t, t)
 
 
@@ -83,8 +86,8 @@ def track(engine: Engine, unseen: str | None, case: Case, start: Any = None, hei
     for signals, cycles, lengths, directions in _estimates(
         case.set, cases(case.set).index(case), weights, height, engine.bouts
     ):
-        length, length_sigma = motion.fuse_lengths(*lengths, engine.fusion)
-        fused = motion.fuse_directions(*directions, engine.fusion)
+        length, length_sigma = fuse_lengths(*lengths, engine.fusion)
+        fused = fuse_directions(*directions, engine.fusion)
         steps = Steps(cycles.end, length, fused[0], length_sigma, fused[1], signals.reference)
         parts.append(redirect(steps, *smooth_directions(signals, cycles, *fused, engine.heading), engine))
     return locate(Steps.join(parts), _NO_SAMPLES, Prior(start=start))

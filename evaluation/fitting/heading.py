@@ -19,9 +19,10 @@ from evaluation.figures import FIGURES, Tracking
 from evaluation.fitting.gait_corpus import signals_of, true_path, write_fitted
 from rpdr.arrays import Floats
 from rpdr.geo import declination
-from rpdr.heading import OffsetSettings, measure_directions, pca, smooth_directions
+from rpdr.heading import pca
 from rpdr.heading.cues import WAYS_OF_CARRYING, find_cues
-from rpdr.heading.pca import Weights, circular_moments
+from rpdr.heading.offset import OffsetSettings, smooth_directions
+from rpdr.heading.pca import Weights, circular_moments, measure_directions
 from rpdr.matching import Prior, locate
 from rpdr.recording import Recording
 from rpdr.steps import Cycles, detect_steps, step_lengths

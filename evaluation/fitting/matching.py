@@ -20,10 +20,11 @@ from evaluation.figures import GOOD_FIX
 from evaluation.motion.held_out import weights_path
 from rpdr.arrays import Floats, Points
 from rpdr.geo import to_metres
-from rpdr.matching import LiveLocator, Prior, locate
+from rpdr.matching import Prior, locate
 from rpdr.matching.fixes import local_fixes, screen_fixes
 from rpdr.matching.gps import ANYWHERE, GPS_MODEL, GpsFilter, GpsModel
 from rpdr.matching.height import heights
+from rpdr.matching.live import LiveLocator
 from rpdr.matching.mapped import MappedWalk, by_plan
 from rpdr.matching.model import MODEL, RADIUS_SHARE, Model, Move, moves_of
 from rpdr.matching.particles import ParticleFilter

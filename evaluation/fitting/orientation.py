@@ -1,4 +1,4 @@
-"""Cross-validates `rpdr.orientation.Settings`: python -m evaluation.fitting.orientation
+"""Cross-validates `rpdr.orientation.settings`: python -m evaluation.fitting.orientation
 
 Phones under motion capture give tilt and yaw. Hand-held walks give yaw in real buildings and outdoors, as the angle
 between the phone's long axis and each leg of the walk. Offline and causal errors count alike. The fits that leave
@@ -15,7 +15,8 @@ from evaluation.attitude_errors import attitude_errors
 from evaluation.corpus import Case, cases
 from evaluation.fitting.method_tuning import direction_error, hand_held, search
 from rpdr.files import atomic_output
-from rpdr.orientation import Settings, estimate_attitude
+from rpdr.orientation import estimate_attitude
+from rpdr.orientation.settings import Settings
 from rpdr.orientation.world import rotate
 from rpdr.recording import Recording
 

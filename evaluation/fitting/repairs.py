@@ -12,8 +12,8 @@ import numpy as np
 from evaluation.corpus import cases
 from rpdr.arrays import GRAVITY
 from rpdr.errors import RpdrError
-from rpdr.readers import repair
 from rpdr.readers.glimpses import sample_rate, size, take_glimpses
+from rpdr.readers.repairs import repair
 from rpdr.readers.scales import excess_turning, gravity_in
 from rpdr.recording import Recording
 

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from evaluation.corpus import CACHE, Case, cases
-from evaluation.motion.labels import LEG, Labels, labels_of
 from evaluation.motion.impostors import pedalled_phone, shaken_phone
+from evaluation.motion.labels import LEG, Labels, labels_of
 from rpdr.arrays import Floats
 from rpdr.motion.inputs import steady
 from rpdr.orientation import estimate_attitude

@@ -11,7 +11,8 @@ import rpdr
 from evaluation.corpus import cases, corpus_root
 from evaluation.performance.timing import Result, best_seconds
 from rpdr.arrays import Points
-from rpdr.matching import LiveLocator, Prior
+from rpdr.matching import Prior
+from rpdr.matching.live import LiveLocator
 from rpdr.matching.mapped import PARTICLES
 from rpdr.matching.model import MODEL, Heading, Move, moves_of
 from rpdr.matching.particles import ParticleFilter

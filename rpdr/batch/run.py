@@ -15,7 +15,7 @@ from rpdr.batch.walks import Walk, absolute
 from rpdr.errors import OptionError, OutputError, import_extra
 from rpdr.files import PathLike, refuse_to_overwrite
 from rpdr.progress import progress
-from rpdr.writers import check_output
+from rpdr.writers.formats import check_output
 
 
 def track_batch(

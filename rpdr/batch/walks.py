@@ -14,7 +14,7 @@ from typing import Any
 from rpdr.errors import OptionError, RpdrError
 from rpdr.files import PathLike
 from rpdr.floorplan import Floorplan, load_floorplan
-from rpdr.readers import read_table
+from rpdr.readers.tables import read_table
 
 _FILE_COLUMNS = ("walk", "floorplan", "fixes", "calibration")
 _NUMBER_COLUMNS = ("start_x", "start_y", "start_heading", "level", "height")

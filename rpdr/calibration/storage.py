@@ -12,7 +12,7 @@ from rpdr.arrays import Floats
 from rpdr.calibration.profile import LENGTH_SCALES, SENSORS, Calibration, CalibrationError, Correction, StepLength
 from rpdr.errors import OutputError
 from rpdr.files import PathLike, atomic_output
-from rpdr.readers import read_json
+from rpdr.readers.text import read_json
 
 FORMAT = "rpdr-calibration"
 VERSION = 1

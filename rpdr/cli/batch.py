@@ -53,7 +53,9 @@ def command(
     anchor: plan_options.Anchor = None,
 ) -> None:
     """Track many walks in parallel. Run it again to resume. Exits with 1 if some walks failed."""
-    from rpdr.batch import SUMMARY, list_walks, track_batch
+    from rpdr.batch.run import track_batch
+    from rpdr.batch.summary import SUMMARY
+    from rpdr.batch.walks import list_walks
 
     def load_plan(path: Path) -> Any:
         return plan_options.load_plan(context.params | {"floorplan": [str(path)]})

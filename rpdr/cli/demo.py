@@ -17,7 +17,7 @@ def command(
     from rpdr.scoring import evaluate
     from rpdr.simulation.demo import START, add_captions, write_inputs
     from rpdr.simulation.folder import demo_folder
-    from rpdr.writers import plot_track
+    from rpdr.writers.formats import plot_track
     from rpdr.writers.picture import save_figure
 
     print(

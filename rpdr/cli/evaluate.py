@@ -70,7 +70,7 @@ def command(
     from rpdr.progress import show_progress
     from rpdr.scoring import evaluate
     from rpdr.scoring.scorer import FROM_TRUTH
-    from rpdr.writers import check_output
+    from rpdr.writers.formats import check_output
 
     show_progress()
     if plot:

@@ -43,7 +43,7 @@ def command(
     from rpdr.files import atomic_output
     from rpdr.floorplan import load_floorplan, save_graph
     from rpdr.floorplan.summary import summarise
-    from rpdr.writers import check_output
+    from rpdr.writers.formats import check_output
 
     floorplan = load_floorplan(plan_source(plan), **plan_keywords(context.params))
     if plot is not None:

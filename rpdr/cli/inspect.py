@@ -23,7 +23,7 @@ def command(
     rate: reader_options.Rate = None,
 ) -> None:
     """Show what a recording holds, and what was assumed in reading it."""
-    from rpdr.inspection import summarise
+    from rpdr.inspection.summary import summarise
     from rpdr.readers import load
 
     view = _parse_between(between, plot)
@@ -31,7 +31,7 @@ def command(
     typer.echo(summarise(recording))
     if plot:
         from rpdr.inspection.picture import save_stages
-        from rpdr.writers import check_output
+        from rpdr.writers.formats import check_output
 
         check_output(plot, "picture", recording.files)
         save_stages(recording, plot, view)

@@ -3,7 +3,6 @@
 import logging
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 
 import typer
 
@@ -21,8 +20,7 @@ app = typer.Typer(
 )
 app.callback()(lambda: None)
 for name in COMMANDS:
-    if find_spec(f"rpdr.cli.{name}"):
-        app.command(name)(import_module(f"rpdr.cli.{name}").command)
+    app.command(name)(import_module(f"rpdr.cli.{name}").command)
 
 
 def main() -> None:

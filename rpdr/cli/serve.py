@@ -45,7 +45,9 @@ def command(
     anchor: plan_options.Anchor = None,
 ) -> None:
     """Track phones live from Sensor Logger's HTTP push, and show them on a page."""
-    from rpdr.live import Limits, Setup, serve
+    from rpdr.live.fleet import Limits
+    from rpdr.live.following import Setup
+    from rpdr.live.server import serve
 
     limits = Limits(max_devices, idle, workers)
     keywords = {"start_heading": start_heading, "height": height, "calibration": calibration, "method": method}

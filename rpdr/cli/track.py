@@ -43,7 +43,7 @@ def command(
 ) -> None:
     """Track a walk, on a floorplan if there is one."""
     import rpdr
-    from rpdr.writers import check_output
+    from rpdr.writers.formats import check_output
 
     keywords = options.tracking_keywords(context.params)
     plan = plan_options.load_plan(context.params)

@@ -6,6 +6,6 @@ sources ─ features ─ frame ─ meaning (dialects, vocabulary) ─ storeys �
 
 from rpdr.floorplan.export import save_graph
 from rpdr.floorplan.loading import load_floorplan
-from rpdr.floorplan.plan import Cell, Floorplan, Level, Opening, Space
+from rpdr.floorplan.plan import Floorplan
 
-__all__ = ["Cell", "Floorplan", "Level", "Opening", "Space", "load_floorplan", "save_graph"]
+__all__ = ["Floorplan", "load_floorplan", "save_graph"]

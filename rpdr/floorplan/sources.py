@@ -10,7 +10,8 @@ from rpdr.errors import FloorplanError
 from rpdr.files import PathLike
 from rpdr.floorplan.limits import MAX_BYTES, check_count
 from rpdr.floorplan.options import level_number
-from rpdr.readers import Member, decode_text, open_members, parse_json
+from rpdr.readers.members import Member, open_members
+from rpdr.readers.text import decode_text, parse_json
 
 _GEOJSON_KEYS = {"type", "features", "geometry", "coordinates"}
 _OTHER_FORMATS = {".dxf", ".dwg", ".shp", ".gpkg", ".kml", ".kmz", ".osm", ".svg", ".ifc"}

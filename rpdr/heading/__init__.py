@@ -4,19 +4,12 @@ Directions are radians anticlockwise from east, as `WorldSignals` has it.
 """
 
 from rpdr.arrays import Floats
-from rpdr.heading.offset import OffsetFilter, OffsetSettings, smooth_directions
-from rpdr.heading.pca import measure_directions, plain_pca_directions
+from rpdr.heading.offset import smooth_directions
+from rpdr.heading.pca import measure_directions
 from rpdr.orientation.world import WorldSignals
 from rpdr.steps import Cycles
 
-__all__ = [
-    "OffsetFilter",
-    "OffsetSettings",
-    "measure_directions",
-    "plain_pca_directions",
-    "smooth_directions",
-    "step_directions",
-]
+__all__ = ["step_directions"]
 
 
 def step_directions(signals: WorldSignals, cycles: Cycles) -> tuple[Floats, Floats]:

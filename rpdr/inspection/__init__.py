@@ -1,5 +1,1 @@
 """What rpdr makes of a recording: what it found and assumed, and what each stage sees."""
-
-from rpdr.inspection.summary import summarise
-
-__all__ = ["summarise"]

@@ -8,8 +8,9 @@ from rpdr.arrays import Flags, Floats
 from rpdr.orientation import Attitude, WorldSignals, estimate_attitude, world_signals
 from rpdr.pipeline import ENGINES, dead_reckon
 from rpdr.recording import Recording
-from rpdr.steps import Cycles, Periodicity, classify_periodicity, find_candidates, validate_steps
+from rpdr.steps import Cycles, classify_periodicity, find_candidates, validate_steps
 from rpdr.steps.candidates import step_wave
+from rpdr.steps.periodicity import Periodicity
 from rpdr.trajectory import Steps
 
 _SHORTEST_STRETCH = 1.0  # s; a shorter one holds no stride

@@ -18,7 +18,8 @@ from rpdr.errors import OptionError, OutputError, RpdrError
 from rpdr.live.access import has_token, is_local
 from rpdr.live.fleet import Fleet, FullError
 from rpdr.readers.push import MAX_MESSAGE_BYTES, Signs
-from rpdr.report import plan_data, render_page
+from rpdr.report.outlines import plan_data
+from rpdr.report.page import render_page
 
 PUSH_PATH = "/data"
 STATE_VERSION = 1

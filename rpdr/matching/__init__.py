@@ -1,7 +1,7 @@
 """From dead-reckoned steps to a placed track: by a floorplan, by fixes, or by the start alone."""
 
-from rpdr.matching.live import LiveLocator
 from rpdr.matching.offline import locate
 from rpdr.matching.prior import Prior
+from rpdr.trajectory import Steps
 
-__all__ = ["LiveLocator", "Prior", "locate"]
+__all__ = ["Prior", "Steps", "locate"]

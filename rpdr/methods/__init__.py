@@ -7,8 +7,6 @@ from typing import Any
 from rpdr.recording import Recording
 from rpdr.trajectory import Steps, Track
 
-__all__ = ["BASELINES", "METHODS", "USES_FIXES_ITSELF", "radius_from_fixes", "start_from_fixes"]
-
 Method = Callable[..., Steps]  # (recording, height); those in USES_FIXES_ITSELF also take start=(lon, lat)
 
 

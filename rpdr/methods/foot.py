@@ -9,7 +9,8 @@ from scipy.ndimage import gaussian_filter1d
 from rpdr.arrays import GRAVITY, Floats, Integers, Vectors
 from rpdr.errors import RecordingError
 from rpdr.methods.foot_stance import find_stances, swing_between, unrest
-from rpdr.orientation import Settings, estimate_attitude
+from rpdr.orientation import estimate_attitude
+from rpdr.orientation.settings import Settings
 from rpdr.orientation.world import rotate
 from rpdr.recording import Recording
 from rpdr.trajectory import Steps

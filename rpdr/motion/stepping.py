@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rpdr.arrays import Flags, Floats
+from rpdr.arrays import Flags, Floats, Integers
 from rpdr.motion.model import Motion
 from rpdr.motion.rhythm import step_phase, whole_crossings
 from rpdr.orientation.world import WorldSignals
@@ -57,10 +57,10 @@ def _near(times: Floats, others: Floats) -> Flags:
     return np.searchsorted(others, times + _SAME_STEP) > np.searchsorted(others, times - _SAME_STEP)
 
 
-def _count_in_run(inside: Flags, counted: Flags) -> Floats:
+def _count_in_run(inside: Flags, counted: Flags) -> Integers:
     """For each entry of a run of `inside`, how many of that run are `counted`. Zero outside the runs."""
     run = np.cumsum(~inside)
-    return inside * np.bincount(run, inside & counted)[run]
+    return inside * np.bincount(run[inside & counted], minlength=len(run) + 1)[run]
 
 
 def _means(motion: Motion, values: Floats, cycles: Cycles) -> Floats:

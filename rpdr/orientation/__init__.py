@@ -2,8 +2,6 @@
 
 from rpdr.orientation.attitude import Attitude
 from rpdr.orientation.estimate import estimate_attitude
-from rpdr.orientation.live import AttitudeFilter
-from rpdr.orientation.settings import Settings
 from rpdr.orientation.world import WorldSignals, world_signals
 
-__all__ = ["Attitude", "AttitudeFilter", "Settings", "WorldSignals", "estimate_attitude", "world_signals"]
+__all__ = ["Attitude", "WorldSignals", "estimate_attitude", "world_signals"]

@@ -1,6 +1,5 @@
 """Scoring a track against ground truth: reading the truth, laying it on the track, and the figures."""
 
-from rpdr.scoring.evaluation import Evaluation
 from rpdr.scoring.scorer import evaluate
 
-__all__ = ["Evaluation", "evaluate"]
+__all__ = ["evaluate"]

@@ -22,7 +22,8 @@ from rpdr.scoring.placing import COORDINATES, first_point, on_clock, with_coordi
 from rpdr.scoring.sources import read_truth
 from rpdr.scoring.truth import Truth
 from rpdr.trajectory import Track
-from rpdr.writers import is_saved_track, load_track
+from rpdr.writers import load_track
+from rpdr.writers.formats import is_saved_track
 
 FROM_TRUTH = "truth"  # as `start`: the truth's first point
 

@@ -11,10 +11,9 @@ import numpy as np
 
 from rpdr.arrays import Points
 from rpdr.errors import OptionError, RecordingError
-from rpdr.readers import read_json, read_table
 from rpdr.readers.members import file_member
-from rpdr.readers.tables import as_frame
-from rpdr.readers.text import text_head
+from rpdr.readers.tables import as_frame, read_table
+from rpdr.readers.text import read_json, text_head
 from rpdr.scoring.columns import truth_from_columns
 from rpdr.scoring.competition import logged_waypoints
 from rpdr.scoring.truth import Truth

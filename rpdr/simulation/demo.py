@@ -13,6 +13,8 @@ from rpdr.recording import Recording
 from rpdr.simulation.events import Carry, Shake, Stand
 from rpdr.simulation.walk import simulate_walk
 
+__all__ = ["OFFICE", "START"]
+
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 

@@ -4,18 +4,14 @@ from rpdr.orientation.world import WorldSignals
 from rpdr.steps.candidates import find_candidates
 from rpdr.steps.cycles import Cycles, StepSettings
 from rpdr.steps.length import step_lengths
-from rpdr.steps.periodicity import Periodicity, classify_periodicity
-from rpdr.steps.reput import correct_tilt, tilt_corrections
-from rpdr.steps.strides import Strides, cut_strides
+from rpdr.steps.periodicity import classify_periodicity
+from rpdr.steps.reput import tilt_corrections
+from rpdr.steps.strides import cut_strides
 from rpdr.steps.validation import validate_steps
 
 __all__ = [
     "Cycles",
-    "Periodicity",
-    "StepSettings",
-    "Strides",
     "classify_periodicity",
-    "correct_tilt",
     "cut_strides",
     "detect_steps",
     "find_candidates",

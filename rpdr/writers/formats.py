@@ -67,7 +67,7 @@ def save_track(track: Track, path: PathLike) -> None:
     if extension in _PICTURES:
         plot_track(track, path)
     elif extension in _REPORTS:
-        from rpdr.report import write_report
+        from rpdr.report.document import write_report
 
         write_report(track, path)
     else:

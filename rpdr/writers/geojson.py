@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rpdr.arrays import Points
-from rpdr.readers import read_json
+from rpdr.readers.text import read_json
 from rpdr.trajectory import Track
 from rpdr.writers.columns import Stored, columns_from_records, metadata_of, step_records
 

@@ -7,8 +7,8 @@ from xml.etree.ElementTree import Element, ElementTree, ParseError, SubElement, 
 import numpy as np
 
 from rpdr.errors import RecordingError
-from rpdr.readers import decode_text
 from rpdr.readers.members import file_member
+from rpdr.readers.text import decode_text
 from rpdr.trajectory import Track
 from rpdr.writers.columns import FORMAT, Stored, columns_from_records, metadata_of, step_records
 from rpdr.writers.geojson import geographic_lines

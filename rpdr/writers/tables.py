@@ -7,9 +7,9 @@ from urllib.parse import quote_plus, unquote_plus
 
 import polars as pl
 
-from rpdr.readers import decode_text, read_table
 from rpdr.readers.members import file_member
-from rpdr.readers.tables import open_table
+from rpdr.readers.tables import open_table, read_table
+from rpdr.readers.text import decode_text
 from rpdr.trajectory import Track
 from rpdr.writers.columns import FORMAT, Stored, metadata_of, track_table
 

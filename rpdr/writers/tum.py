@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from rpdr.geo import direction_of
-from rpdr.readers import decode_text
 from rpdr.readers.members import file_member
+from rpdr.readers.text import decode_text
 from rpdr.trajectory import Track
 from rpdr.writers.columns import FORMAT, Stored, columns_of, metadata_of
 

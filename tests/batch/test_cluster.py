@@ -12,7 +12,9 @@ import pytest
 from distributed import Client
 
 import rpdr
-from rpdr.batch import list_walks, run, track_batch
+from rpdr.batch import run
+from rpdr.batch.run import track_batch
+from rpdr.batch.walks import list_walks
 from rpdr.simulation.demo import OFFICE
 from tests.batch.walks import START, assert_same_track, write_walk
 

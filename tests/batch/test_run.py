@@ -7,9 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rpdr
-from rpdr.batch import list_walks, run, track_batch
+from rpdr.batch import run
 from rpdr.batch.journal import JOURNAL
 from rpdr.batch.naming import output_names
+from rpdr.batch.run import track_batch
+from rpdr.batch.walks import list_walks
 from rpdr.simulation.demo import OFFICE
 from tests.batch.walks import START, summary, write_walk
 

@@ -9,7 +9,8 @@ from scipy.spatial.transform import Rotation
 import rpdr
 from evaluation.corpus import cases
 from rpdr.arrays import GRAVITY
-from rpdr.calibration import CalibrationError, calibrate
+from rpdr.calibration import calibrate
+from rpdr.calibration.profile import CalibrationError
 from rpdr.errors import OptionError
 from rpdr.recording import Recording
 from rpdr.simulation import simulate_walk

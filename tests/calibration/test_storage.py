@@ -6,7 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rpdr.calibration import Calibration, CalibrationError, Correction, StepLength, load_calibration
+from rpdr.calibration import Calibration, load_calibration
+from rpdr.calibration.profile import CalibrationError, Correction, StepLength
 from rpdr.recording import Recording
 from tests.calibration.sessions import GYR_BIAS, HARD_IRON, SOFT_IRON
 

@@ -11,7 +11,8 @@ import pytest
 import rpdr
 from examples.replay_to_server import own_server
 from rpdr.cli.main import main
-from rpdr.live import Setup, server
+from rpdr.live import server
+from rpdr.live.following import Setup
 from rpdr.simulation.demo import OFFICE
 from tests.batch.walks import START
 from tests.live.phones import android, office, push, serving, settled, until, walk

@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 from shapely import LineString, Point, box
 
 from rpdr.errors import FloorplanError
-from rpdr.floorplan import Cell, limits, load_floorplan
+from rpdr.floorplan import limits, load_floorplan
+from rpdr.floorplan.plan import Cell
 from rpdr.floorplan.summary import summarise, unreachable
 from tests.floorplan.plans import cell, collection, feature, moved, two_rooms, warned, way
 

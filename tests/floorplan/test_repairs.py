@@ -9,7 +9,8 @@ from scipy import ndimage
 from shapely import LineString, Point, Polygon, box
 
 from rpdr.errors import OptionError
-from rpdr.floorplan import Cell, load_floorplan
+from rpdr.floorplan import load_floorplan
+from rpdr.floorplan.plan import Cell
 from rpdr.floorplan.summary import unreachable
 from tests.floorplan.plans import cell, collection, feature, moved, node, two_rooms, warned, way
 

@@ -7,8 +7,8 @@ from scipy.linalg import circulant
 from scipy.spatial.transform import Rotation
 
 from rpdr.arrays import wrap_angle
-from rpdr.heading import OffsetFilter, smooth_directions
 from rpdr.heading.beliefs import CELLS, add_hindsight, filter_beliefs
+from rpdr.heading.offset import OffsetFilter, smooth_directions
 from tests.steps.gaits import even_cycles, sinusoidal, window
 
 SIGNALS = sinusoidal(seconds=60)

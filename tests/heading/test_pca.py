@@ -10,9 +10,9 @@ from evaluation.corpus import cases
 from evaluation.fitting.gait_corpus import signals_of
 from evaluation.fitting.heading import cycles_of, true_directions
 from rpdr.arrays import wrap_angle
-from rpdr.heading import measure_directions, plain_pca_directions, step_directions
+from rpdr.heading import step_directions
 from rpdr.heading.cues import find_cues
-from rpdr.heading.pca import circular_moments
+from rpdr.heading.pca import circular_moments, measure_directions, plain_pca_directions
 from rpdr.steps import cut_strides
 from tests.steps.gaits import even_cycles, sinusoidal
 

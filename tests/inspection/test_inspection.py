@@ -3,9 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from rpdr.inspection import summarise
 from rpdr.inspection.picture import draw_stages
 from rpdr.inspection.stages import tilt_and_yaw
+from rpdr.inspection.summary import summarise
 from rpdr.orientation import Attitude
 from rpdr.readers import load
 from rpdr.recording import Recording

@@ -14,9 +14,10 @@ import uvicorn
 
 import rpdr
 from examples.replay_to_server import messages
-from rpdr.live import Limits, Setup, worker
+from rpdr.live import worker
 from rpdr.live.app import create_app
-from rpdr.live.fleet import Fleet
+from rpdr.live.fleet import Fleet, Limits
+from rpdr.live.following import Setup
 from rpdr.simulation.demo import OFFICE
 from tests.batch.walks import corridor_walk
 

@@ -7,8 +7,11 @@ from types import SimpleNamespace
 import psutil
 import pytest
 
-from rpdr.live import Limits, Setup, serve, server
+from rpdr.live import server
 from rpdr.live.access import TOKEN_FILE, choose_token, origins, parse_host
+from rpdr.live.fleet import Limits
+from rpdr.live.following import Setup
+from rpdr.live.server import serve
 from tests.live.phones import android, body, serving
 
 TOKEN = "correct-token"

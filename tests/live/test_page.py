@@ -3,7 +3,7 @@ import re
 import numpy as np
 import pytest
 
-from rpdr.live import Setup
+from rpdr.live.following import Setup
 from tests.batch.walks import START
 from tests.live.phones import android, office, push, serving
 

@@ -4,7 +4,7 @@ from filterpy.kalman import update
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rpdr.motion import FusionSettings, fuse_directions, fuse_lengths
+from rpdr.motion.fusion import FusionSettings, fuse_directions, fuse_lengths
 
 INDEPENDENT = FusionSettings(stranger_length=0, stranger_direction=0)
 

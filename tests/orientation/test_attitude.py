@@ -9,7 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from rpdr.orientation import AttitudeFilter, Settings, estimate_attitude
+from rpdr.orientation import estimate_attitude
+from rpdr.orientation.live import AttitudeFilter
+from rpdr.orientation.settings import Settings
 from rpdr.recording import Recording
 from tests.orientation.motions import FIELD, errors, part, record, wandering
 

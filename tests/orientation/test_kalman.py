@@ -5,9 +5,9 @@ import pytest
 from filterpy.kalman import KalmanFilter
 from scipy.spatial.transform import Rotation
 
-from rpdr.orientation import Settings
 from rpdr.orientation.blocks import new_carry, sum_blocks
 from rpdr.orientation.kalman import SEEN, STATE, new_state
+from rpdr.orientation.settings import Settings
 from rpdr.orientation.smoother import smooth
 from tests.orientation.motions import record, wandering
 

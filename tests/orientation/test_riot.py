@@ -1,9 +1,10 @@
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from rpdr.orientation import Settings, estimate_attitude
+from rpdr.orientation import estimate_attitude
 from rpdr.orientation.blocks import ANCHOR, new_carry, sum_blocks
 from rpdr.orientation.forward import new_memory, run_forward
+from rpdr.orientation.settings import Settings
 from tests.orientation.motions import errors, record, wandering
 
 

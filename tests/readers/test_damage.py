@@ -11,8 +11,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rpdr.errors import RecordingError, RpdrError
-from rpdr.inspection import summarise
-from rpdr.readers import load, load_fixes, read_waypoints
+from rpdr.inspection.summary import summarise
+from rpdr.readers import load
+from rpdr.readers.competitions import read_waypoints
+from rpdr.readers.fixes import load_fixes
 from tests.readers import exports
 from tests.readers.exports import write
 

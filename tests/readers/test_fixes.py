@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 from rpdr.errors import RecordingError
-from rpdr.readers import load_fixes
+from rpdr.readers.fixes import load_fixes
 from tests.readers.exports import EPOCH, dates, walk
 
 FIXES = {"t": [5.0, 1.0], "lon": [8.6, 8.5], "lat": [47.5, 47.4], "accuracy": [0.5, 3.0]}

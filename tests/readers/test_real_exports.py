@@ -6,7 +6,8 @@ import pytest
 
 import rpdr
 from rpdr.errors import RecordingError
-from rpdr.readers import load, read_waypoints
+from rpdr.readers import load
+from rpdr.readers.competitions import read_waypoints
 
 
 @pytest.fixture(scope="module")

@@ -9,7 +9,8 @@ import rpdr
 from evaluation.corpus import cases
 from rpdr.arrays import GRAVITY
 from rpdr.errors import RecordingError
-from rpdr.readers import load, repair
+from rpdr.readers import load
+from rpdr.readers.repairs import repair
 from rpdr.simulation import Carry, simulate_walk
 from tests.readers.exports import PLACE, assert_is_the_walk, columns, gravity, simulated, walk
 

@@ -7,7 +7,8 @@ import rpdr
 from evaluation.corpus import cases
 from evaluation.motion.impostors import shaken_phone
 from rpdr.simulation import Carry, Shake, simulate_walk
-from rpdr.steps import StepSettings, detect_steps, find_candidates, validate_steps
+from rpdr.steps import detect_steps, find_candidates, validate_steps
+from rpdr.steps.cycles import StepSettings
 from tests.steps.gaits import signals_of, sinusoidal, window
 
 ROUTE = [(0, 0), (0, 30)]

@@ -4,7 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from evaluation.corpus import cases
-from rpdr.heading import measure_directions, smooth_directions
+from rpdr.heading.offset import smooth_directions
+from rpdr.heading.pca import measure_directions
 from rpdr.steps import Cycles, detect_steps, step_lengths
 from tests.steps.gaits import even_cycles, signals_of, sinusoidal
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import rpdr
 from rpdr.errors import OutputError, RecordingError
-from rpdr.writers import check_output, is_saved_track
+from rpdr.writers.formats import check_output, is_saved_track
 from tests.writers.tracks import HAMBURG, NOON, corner, full_track, headless_track, track_through, two_level_plan
 
 FORMATS = ["csv", "parquet", "geojson", "gpx", "kml", "tum"]

@@ -6,7 +6,7 @@ import pytest
 from matplotlib.image import imread
 
 from rpdr.metrics import TruePath
-from rpdr.writers import plot_track
+from rpdr.writers.formats import plot_track
 from tests.writers.tracks import HAMBURG, corner, headless_track, track_through, two_level_plan, upstairs_track
 
 
