@@ -7,11 +7,9 @@ recording ─ orientation ─ world signals ─┬─ steps ─ length ─ direc
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-import numpy as np
-
 from rpdr.arrays import Floats
 from rpdr.heading.offset import OffsetSettings, smooth_directions
-from rpdr.heading.pca import measure_directions
+from rpdr.heading.pca import measure_with_steadiness
 from rpdr.motion import estimate_motion
 from rpdr.motion.fusion import FusionSettings, fuse_directions, fuse_lengths, progress_along
 from rpdr.motion.model import SHIPPED_WEIGHTS
@@ -38,7 +36,7 @@ class Engine:
 
 
 # The model's errors last for seconds, so its directions move the offset less readily: evaluation/fitting/fusion.py.
-_STEADIER = OffsetSettings(inflation=3, wobble=0.03, drift=0.005, turn_drift=0.03, slip_rate=0.1)
+_STEADIER = OffsetSettings(wobble=0.03, drift=0.005, turn_drift=0.03)
 ENGINES = {"auto": Engine(SHIPPED_WEIGHTS, heading=_STEADIER), "rpdr": Engine(None)}
 
 
@@ -64,12 +62,9 @@ def measure_steps(signals: WorldSignals, height: float | None, engine: Engine) -
     if modelled is not None:
         length = fuse_lengths(model_lengths(modelled, cycles), length, engine.fusion)
 
-    if signals.reference == "none":
-        direction = np.full(len(cycles), np.nan), np.full(len(cycles), np.nan)
-    else:
-        direction = measure_directions(signals, cycles)
-        if modelled is not None:
-            direction = fuse_directions(model_directions(modelled, cycles), direction, engine.fusion)
+    direction, steadiness = measure_with_steadiness(signals, cycles)
+    if modelled is not None and signals.reference != "none":
+        direction = fuse_directions(model_directions(modelled, cycles), direction, steadiness, engine.fusion)
 
     return cycles, Steps(cycles.end, length[0], direction[0], length[1], direction[1], signals.reference)
 

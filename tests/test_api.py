@@ -45,6 +45,23 @@ def test_turning_the_phone_in_the_hand_does_not_bend_the_path(method):
     assert abs(np.angle((path[-1] - path[half]) / path[half], deg=True)) < 6
 
 
+@both_engines
+def test_turning_the_phone_in_the_hand_does_not_bend_real_paths(corpus, method):
+    bends = []
+    for file in sorted(corpus.glob("carry/*-hand/imu.csv.gz"))[::2]:
+        walk = rpdr.load(file)
+        middle = np.median(rpdr.track(walk, method=method).t)
+        up = walk.acc[abs(walk.t - middle) < 2].mean(axis=0)
+        turn = np.outer(np.radians(30) * np.clip(walk.t - middle, 0, 1), up / np.linalg.norm(up))
+        back = Rotation.from_rotvec(-turn)
+        gyr = back.apply(walk.gyr) + np.gradient(turn, walk.t, axis=0)
+        turned = replace(walk, acc=back.apply(walk.acc), gyr=gyr, mag=back.apply(walk.mag))
+        before, after = (rpdr.track(recording, method=method) for recording in (walk, turned))
+        second_halves = [np.exp(1j * np.radians(t.heading[t.t > middle])).sum() for t in (before, after)]
+        bends.append(abs(np.angle(second_halves[1] / second_halves[0], deg=True)))
+    assert np.median(bends) < 7.5
+
+
 def test_shaking_the_phone_adds_no_steps_but_where_it_meets_the_walk():
     walk = simulate_walk([(0, 0), (30, 0)], events=[Shake(15, 20)])
     t = rpdr.track(walk.recording).t

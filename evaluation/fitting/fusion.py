@@ -3,6 +3,8 @@
     python -m evaluation.fitting.fusion
 
 Every answer comes from a model that never saw the walker, or, for a part of the cost, never saw the placement.
+Two settings are left alone, as raising them gains little here: `heading.wobble` costs accuracy on the office plan, and
+`heading.inflation` lets a turn of the phone in the hand bend the path.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -17,7 +19,7 @@ from evaluation.corpus import Case, cases
 from evaluation.figures import FIGURES
 from evaluation.motion.held_out import BY_PLACEMENT, PLACEMENTS, weights_path
 from rpdr.heading.offset import smooth_directions
-from rpdr.heading.pca import measure_directions
+from rpdr.heading.pca import measure_with_steadiness
 from rpdr.matching import Prior, locate
 from rpdr.motion import Motion, estimate_motion
 from rpdr.motion.fusion import fuse_directions, fuse_lengths
@@ -36,13 +38,12 @@ BOUT_CHOICES = {
     "bouts.possible": (0.15, 0.25, 0.4),
     "bouts.sure": (0.9, 0.97, 0.99),
     "bouts.sure_cycles": (1, 2, 3),
-    "bouts.confirmed_cycles": (10, 14, 18),
+    "bouts.confirmed_cycles": (10, 14, 18, 24),
 }
 PATH_CHOICES = {
     "fusion.stranger_length": (0.05, 0.1, 0.15, 0.2, 0.3),
-    "fusion.stranger_direction": (0.05, 0.1, 0.2, 0.3),
-    "heading.inflation": (1, 1.5, 2.5, 4, 6),
-    "heading.wobble": (0.04, 0.08, 0.15, 0.3),
+    "fusion.stranger_direction": (0.1, 0.3, 0.45, 0.6),
+    "fusion.steady_direction": (0, 0.5, 1, 2),
     "heading.drift": (0.005, 0.01, 0.02),
     "heading.turn_drift": (0.04, 0.08, 0.15),
     "heading.flip_chance": (0.05, 0.15, 0.4),
@@ -67,7 +68,7 @@ def _estimates(name: str, index: int, weights: Path, height: float | None, bouts
     for signals, modelled in zip(_signals(name, index), _motions(name, index, weights, height), strict=True):
         cycles: Cycles = model_steps(signals, modelled, bouts)
         lengths = model_lengths(modelled, cycles), step_lengths(signals, cycles, height)
-        directions = model_directions(modelled, cycles), measure_directions(signals, cycles)
+        directions = model_directions(modelled, cycles), *measure_with_steadiness(signals, cycles)
         rows.append((signals, cycles, lengths, directions))
     return rows
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rpdr.arrays import Floats
-from rpdr.heading.cues import Cues, find_cues
+from rpdr.heading.cues import WAYS_OF_CARRYING, Cues, find_cues
 from rpdr.orientation.world import WorldSignals
 from rpdr.steps import Cycles
 from rpdr.steps.fitted import fitted
@@ -22,14 +22,23 @@ def measure_directions(signals: WorldSignals, cycles: Cycles, weights: Weights |
 
     NaN where the signals have no yaw. `weights` replaces those that evaluation/fitting/heading.py fitted.
     """
+    return measure_with_steadiness(signals, cycles, weights)[0]
+
+
+def measure_with_steadiness(
+    signals: WorldSignals, cycles: Cycles, weights: Weights | None = None
+) -> tuple[tuple[Floats, Floats], Floats]:
+    """`measure_directions`, and how far, from 0 to 1, the device is carried steadily rather than on a swinging limb."""
     if len(cycles) == 0 or signals.reference == "none":
-        return np.full(len(cycles), np.nan), np.full(len(cycles), np.nan)
+        return (np.full(len(cycles), np.nan), np.full(len(cycles), np.nan)), np.ones(len(cycles))
     weights = weights or fitted(__file__)["without_gyroscope" if signals.gyr is None else "with_gyroscope"]
-    pointer, line = weigh_cues(find_cues(cut_strides(signals, cycles)), weights)
+    cues = find_cues(cut_strides(signals, cycles))
+    pointer, line = weigh_cues(cues, weights)
     # Measured from the pointer, the angles at which the density is sampled turn with the world.
     ahead = np.exp(1j * np.angle(pointer))
     mean = circular_moments(np.abs(pointer) + 0j, line / ahead**2)[0][:, 0]
-    return np.angle(mean * ahead), np.sqrt(-2 * np.log(np.clip(np.abs(mean), *_CONCENTRATION_RANGE)))
+    sigma = np.sqrt(-2 * np.log(np.clip(np.abs(mean), *_CONCENTRATION_RANGE)))
+    return (np.angle(mean * ahead), sigma), cues.carrying[:, WAYS_OF_CARRYING.index("steady")]
 
 
 def weigh_cues(cues: Cues, weights: Weights) -> tuple[Phasors, Phasors]:

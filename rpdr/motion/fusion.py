@@ -17,8 +17,9 @@ class FusionSettings:
     The figures are from evaluation/fitting/fusion.py.
     """
 
-    stranger_length: float = 0.15  # as a fraction of the length
-    stranger_direction: float = 0.1  # rad
+    stranger_length: float = 0.2  # as a fraction of the length
+    stranger_direction: float = 0.45  # rad
+    steady_direction: float = 1.0  # rad added to the stages' sigma in a steady hand, whose cues the grip turns aside
     physics: bool = True  # False leaves the model to answer alone
 
 
@@ -32,11 +33,14 @@ def fuse_lengths(model: Estimate, physics: Estimate, settings: FusionSettings = 
     return (model_weight * model[0] + physics_weight * physics[0]) / weight, weight**-0.5
 
 
-def fuse_directions(model: Estimate, physics: Estimate, settings: FusionSettings = DEFAULTS) -> Estimate:
+def fuse_directions(
+    model: Estimate, physics: Estimate, steadiness: Floats, settings: FusionSettings = DEFAULTS
+) -> Estimate:
     """The product of two von Mises distributions: where they disagree, the result is less sure than either."""
     measured = np.isfinite(physics[0] + physics[1]) & settings.physics
     total = np.exp(1j * model[0]) / (model[1] ** 2 + settings.stranger_direction**2)
-    total[measured] += np.exp(1j * physics[0][measured]) / physics[1][measured] ** 2
+    variance = physics[1] ** 2 + (settings.steady_direction * steadiness) ** 2
+    total[measured] += np.exp(1j * physics[0][measured]) / variance[measured]
     return np.angle(total), np.maximum(abs(total), np.pi**-2) ** -0.5
 
 

@@ -19,9 +19,9 @@ class BoutSettings:
     """What makes a run of cycles a walk. The figures are from evaluation/fitting/fusion.py."""
 
     possible: float = 0.25  # the probability of walking below which a cycle is never a step
-    sure: float = 0.97  # and above which it needs no second opinion
+    sure: float = 0.99  # and above which it needs no second opinion
     sure_cycles: int = 2  # a walk has this many that are sure,
-    confirmed_cycles: int = 14  # or this many in a row that R-PDR's detector confirms
+    confirmed_cycles: int = 18  # or this many in a row that R-PDR's detector confirms
 
 
 DEFAULTS = BoutSettings()

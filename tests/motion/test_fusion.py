@@ -21,11 +21,11 @@ def test_lengths_fuse_as_a_kalman_update_does(a, a_sigma, b, b_sigma):
 
 
 def test_directions_fuse_across_the_wrap():
-    direction, sigma = fuse_directions(estimate(np.pi - 0.1, 0.2), estimate(0.1 - np.pi, 0.2), INDEPENDENT)
+    direction, sigma = fuse_directions(estimate(np.pi - 0.1, 0.2), estimate(0.1 - np.pi, 0.2), np.zeros(1), INDEPENDENT)
     assert abs(direction[0]) == pytest.approx(np.pi)
     assert sigma[0] == pytest.approx(0.2 / 2**0.5, rel=0.01)
 
 
 def test_an_unsure_model_falls_back_on_physics():
-    direction, _ = fuse_directions(estimate(2.0, 3.0), estimate(0.5, 0.15))
+    direction, _ = fuse_directions(estimate(2.0, 3.0), estimate(0.5, 0.15), np.zeros(1))
     assert direction[0] == pytest.approx(0.5, abs=0.1)
