@@ -67,7 +67,8 @@ own error is included, and a stretch in which no step was found counts as 90°. 
 ![The distribution of direction error for each placement](images/heading.png)
 
 The same systems on `outdoor`, with more people and longer walks: the median error of each minute's displacement, in
-percent of the displacement.
+percent of the displacement. The tracker gets neither GPS nor height. One person walked over half of these minutes, and
+GPS's own error is included.
 
 {table(["placement", *SYSTEMS], drifts)}
 

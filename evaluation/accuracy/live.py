@@ -13,7 +13,7 @@ def section() -> str:
         rows.append([FIGURES[name].title, live, live / offline])
     return f"""## Live
 
-`auto` with `causal=True`, which gives the steps of `rpdr.Tracker`: each is final at most 2 s after it ends.
+`auto` with `causal=True`, which gives the steps of `rpdr.Tracker`. In steady walking it looks at most 2 s ahead.
 
 {table(["", "live", "times the figure with hindsight"], rows, 2)}
 """
