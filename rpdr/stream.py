@@ -77,11 +77,8 @@ class StepStream:
         stretches = world_signals(window, Attitude(window.t, rows[:, 7:].copy(), self.reference))
         if not stretches:
             return Steps.empty(self.reference)
-        cycles, steps = measure_steps(stretches[0], self._height, self._engine)
-        # A step's time shifts a little from run to run, so one is new only if most of it follows the last.
-        new = 0.5 * (cycles.begin + cycles.end) > self._last_step
-        due = new & (cycles.end <= now - lookahead) & (cycles.end > now - LOOKAHEAD - PATIENCE)
-        cycles, steps = cycles[due], steps[due]
+        wanted = max(self._last_step, now - LOOKAHEAD - PATIENCE), now - lookahead
+        cycles, steps = measure_steps(stretches[0], self._height, self._engine, wanted)
         if len(steps) == 0:
             return steps
         self._last_step = steps.t[-1]

@@ -62,6 +62,14 @@ def test_turning_the_phone_in_the_hand_does_not_bend_real_paths(corpus, method):
     assert np.median(bends) < 7.5
 
 
+@both_engines
+def test_a_long_walk_has_no_seams(method):
+    walk = simulate_walk([(0, 0), (2400, 0)], cadence=1.8, rate=50)  # over half an hour
+    track = rpdr.track(walk.recording, method=method)
+    assert len(track) == pytest.approx(len(walk.t), abs=2)
+    np.testing.assert_allclose(np.diff(track.t)[3:-3] * 1.8, 1, atol=0.25)
+
+
 def test_shaking_the_phone_adds_no_steps_but_where_it_meets_the_walk():
     walk = simulate_walk([(0, 0), (30, 0)], events=[Shake(15, 20)])
     t = rpdr.track(walk.recording).t

@@ -24,7 +24,7 @@ from rpdr.recording import Recording
 PHONES = 100
 PERIOD = 0.2  # s between a phone's messages, as Sensor Logger's documentation gives it
 SECONDS = 40.0  # that the phones walk
-MOST_LAG = 1.0  # s from a message being due to its being tracked; the server gathers 0.5 s of them on purpose
+MOST_LAG = 1.0  # s from a message being due to its being tracked; the server gathers 0.6 s of them on purpose
 
 _WALKS = 10  # different ones, among the phones
 _TIMEOUT = 900  # s for a command or a request

@@ -27,8 +27,16 @@ class BoutSettings:
 DEFAULTS = BoutSettings()
 
 
-def model_steps(signals: WorldSignals, motion: Motion, settings: BoutSettings = DEFAULTS) -> Cycles:
-    """One step per bounce of the body, where the model is sure of walking. Where it is in doubt, physics decides."""
+def model_steps(
+    signals: WorldSignals,
+    motion: Motion,
+    settings: BoutSettings = DEFAULTS,
+    wanted: tuple[float, float] = (-np.inf, np.inf),
+) -> Cycles:
+    """One step per bounce of the body, where the model is sure of walking. Where it is in doubt, physics decides.
+
+    wanted: the times between which that second opinion is worth its cost.
+    """
     if len(motion.t) == 0:
         return Cycles(np.empty(0), np.empty(0))
     phase = step_phase(signals.t, signals.acc[:, 2], np.interp(signals.t, motion.t, motion.cadence))
@@ -36,7 +44,9 @@ def model_steps(signals: WorldSignals, motion: Motion, settings: BoutSettings = 
     cycles = Cycles(edges[:-1], edges[1:])
     walking = _means(motion, motion.walking, cycles)
     possible, sure = walking > settings.possible, walking > settings.sure
-    steps = sure | (possible & _near(cycles.end, detect_steps(signals).end)) if (possible != sure).any() else sure
+    steps, in_doubt = sure, possible & ~sure
+    if in_doubt[cycles.between(*wanted)].any():
+        steps = sure | (in_doubt & _near(cycles.end, detect_steps(signals).end))
     long_enough = _count_in_run(steps, steps) >= settings.confirmed_cycles
     return cycles[steps & (long_enough | (_count_in_run(possible, sure) >= settings.sure_cycles))]
 

@@ -1,5 +1,6 @@
 """The sensors as seen from the world, on one even clock: what every later stage reads."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,7 @@ from rpdr.recording import Recording
 from rpdr.trajectory import YawReference
 
 RATE = 50.0  # Hz
+_TICKS_AT_ONCE = 8192
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,11 +33,33 @@ def world_signals(recording: Recording, attitude: Attitude) -> list[WorldSignals
         ticks = np.arange(np.ceil(t[0] * RATE), np.floor(t[-1] * RATE) + 1) / RATE
         if len(ticks) < 2 or len(t) < 2:
             continue
-        acc = resample(t, rotate(quaternion, recording.acc[part]), ticks)
+        acc = _in_world(t, quaternion, recording.acc[part], ticks)
         acc[:, 2] -= GRAVITY
-        gyr = None if recording.gyr is None else resample(t, rotate(quaternion, recording.gyr[part]), ticks)
-        stretches.append(WorldSignals(ticks, acc, gyr, _nearest(t, quaternion, ticks), attitude.reference))
+        gyr = None if recording.gyr is None else _in_world(t, quaternion, recording.gyr[part], ticks)
+        nearest = _nearest(t, quaternion, ticks, np.empty((len(ticks), 4)))
+        stretches.append(WorldSignals(ticks, acc, gyr, nearest, attitude.reference))
     return stretches
+
+
+def overlapping_pieces(signals: WorldSignals, seconds: float, margin: float) -> Iterator[tuple[WorldSignals, float]]:
+    """Each piece with a margin to either side, and the time at which the next one takes over."""
+    length, overlap = round(seconds * RATE), round(margin * RATE)
+    for first in range(0, len(signals.t), length):
+        part = slice(max(first - overlap, 0), first + length + overlap)
+        gyr = None if signals.gyr is None else signals.gyr[part]
+        piece = WorldSignals(signals.t[part], signals.acc[part], gyr, signals.quaternion[part], signals.reference)
+        yield piece, signals.t[first + length] if first + length < len(signals.t) else np.inf
+
+
+def _in_world(t: Floats, quaternion: Quaternions, vectors: Vectors, ticks: Floats) -> Vectors:
+    """A block at a time: for hours of samples, fetching fresh memory would take longer than the arithmetic."""
+    means = np.empty((len(ticks), 3))
+    for first in range(0, len(ticks), _TICKS_AT_ONCE):
+        block = ticks[first : first + _TICKS_AT_ONCE]
+        begin, end = np.searchsorted(t, (block[0] - 1 / RATE, block[-1] + 1 / RATE))
+        part = slice(max(begin - 1, 0), end + 1)
+        means[first : first + len(block)] = resample(t[part], rotate(quaternion[part], vectors[part]), block)
+    return means
 
 
 @compiled
@@ -75,8 +99,7 @@ def resample(t: Floats, values: Vectors, ticks: Floats) -> Vectors:
 
 
 @compiled
-def _nearest(t: Floats, quaternion: Quaternions, ticks: Floats) -> Quaternions:
-    chosen = np.empty((len(ticks), 4))
+def _nearest(t: Floats, quaternion: Quaternions, ticks: Floats, chosen: Quaternions) -> Quaternions:
     i = 0
     for k in range(len(ticks)):
         while i + 1 < len(t) and t[i + 1] - ticks[k] < ticks[k] - t[i]:

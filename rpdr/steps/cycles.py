@@ -20,6 +20,10 @@ class Cycles:
     def __getitem__(self, which: slice | Flags | Integers) -> "Cycles":
         return Cycles(self.begin[which], self.end[which])
 
+    def between(self, last_step: float, until: float) -> Flags:
+        """Which are new, and end by `until`. Times shift a little between windows, so most of a step must be new."""
+        return (0.5 * (self.begin + self.end) > last_step) & (self.end <= until)
+
     def joined(self) -> Flags:
         """(n - 1,): whether the next step follows without a pause."""
         return self.begin[1:] - self.end[:-1] < _PAUSE
