@@ -15,8 +15,8 @@ from rpdr.pipeline import Engine, measure_steps, redirect
 from rpdr.recording import MAX_INTERVAL, Recording
 from rpdr.trajectory import Steps
 
-HOP = 0.6  # s between runs
-LOOKAHEAD = 1.4  # s of signal that must follow a step. With `HOP`, no step waits for more than 2 s.
+HOP = 0.8  # s between runs
+LOOKAHEAD = 1.2  # s of signal that must follow a step. With `HOP`, no step waits for more than 2 s.
 PATIENCE = 3.0  # s more in which a step that was doubted, such as the first of a walk, may still be taken
 WINDOW = 10.0  # s that each run sees
 

@@ -22,9 +22,9 @@ from examples.replay_to_server import messages, own_server
 from rpdr.recording import Recording
 
 PHONES = 100
-PERIOD = 0.2  # s between a phone's messages, as Sensor Logger's documentation gives it
+PERIODS = (1.0, 0.2)  # s between a phone's messages, which is a setting of the app's
 SECONDS = 40.0  # that the phones walk
-MOST_LAG = 1.0  # s from a message being due to its being tracked; the server gathers 0.6 s of them on purpose
+MOST_LAG = 1.0  # s from a message being due to its being tracked; the server gathers 0.5 s of them on purpose
 
 _WALKS = 10  # different ones, among the phones
 _TIMEOUT = 900  # s for a command or a request
@@ -32,7 +32,8 @@ _TIMEOUT = 900  # s for a command or a request
 
 def measure() -> list[Result]:
     with tempfile.TemporaryDirectory() as folder:
-        return [measure_batch(Path(folder), cases("mall")), measure_serve(Path(folder), PHONES, SECONDS)]
+        served = [measure_serve(Path(folder, f"{period}"), PHONES, SECONDS, period) for period in PERIODS]
+        return [measure_batch(Path(folder), cases("mall")), *served]
 
 
 def measure_batch(folder: Path, walks: list[Case]) -> Result:
@@ -63,24 +64,24 @@ def _start(case: Case) -> tuple[float, float]:
     return truth["lon"][0], truth["lat"][0]
 
 
-def measure_serve(folder: Path, phones: int, seconds: float) -> Result:
+def measure_serve(folder: Path, phones: int, seconds: float, period: float) -> Result:
     """Phones walk one floor of `mall` in real time, while the state is polled as the page polls it."""
     long = [case for case in cases("mall") if float(case.labels["seconds"]) >= seconds]
     plans = [case.labels["plan"] for case in long]
     walks = [case for case in long if case.labels["plan"] == max(plans, key=plans.count)][:_WALKS]
-    bodies = [_bodies(case, seconds) for case in walks]
+    bodies = [_bodies(case, seconds, period) for case in walks]
     with own_server("--floorplan", _plan_path(walks[0]), "--out", folder / "logs") as (page, process):
         address, server = urlsplit(page).netloc, psutil.Process(process.pid)
-        _walk(address, "warm-up", walks[0], bodies[0], began=-np.inf)
+        _walk(address, "warm-up", walks[0], bodies[0], began=-np.inf, period=period)
         while any(phone["backlog"] for phone in _phones(address)):
-            time.sleep(PERIOD)
+            time.sleep(period)
         began, used, lags = time.monotonic() + 1, _cpu_seconds(server), []
         with ThreadPoolExecutor(phones) as pool:
             turns = [(str(i), walks[i % len(walks)], bodies[i % len(walks)], began + i / phones) for i in range(phones)]
-            walking = [pool.submit(_walk, address, *turn) for turn in turns]
+            walking = [pool.submit(_walk, address, *turn, period) for turn in turns]
             while (now := time.monotonic() - began) < seconds:
                 state = [phone for phone in _phones(address) if phone["device"].isdigit()]
-                tracked = [(p["messages"] - p["backlog"]) * PERIOD + int(p["device"]) / phones for p in state]
+                tracked = [(p["messages"] - p["backlog"]) * period + int(p["device"]) / phones for p in state]
                 if now > seconds / 2:
                     lags.append(now - min(tracked) if len(tracked) == phones else now)
                 time.sleep(0.5)
@@ -89,35 +90,37 @@ def measure_serve(folder: Path, phones: int, seconds: float) -> Result:
                 future.result()
     steps = sum(phone["steps"] for phone in state)
     measured = (
-        f"{phones} phones, {1 / PERIOD:g} messages a second each: the slowest is {np.median(lags):.1f} s behind, "
+        f"{phones} phones: the slowest is {np.median(lags):.1f} s behind, "
         f"and at worst {max(lags):.1f} s; {steps:,} steps in {seconds:g} s, on {cores:.2f} cores"
     )
     met = phones >= PHONES and bool(np.median(lags) <= MOST_LAG and max(lags) <= 2 * MOST_LAG) and steps > 0
-    return Result("`rpdr serve`, 100 Hz, on a plan", measured, f"{PHONES} phones, no backlog", met)
+    return Result(
+        f"`rpdr serve`, 100 Hz, on a plan, a message every {period:g} s", measured, f"{PHONES} phones, no backlog", met
+    )
 
 
 def _cpu_seconds(server: psutil.Process) -> float:
     return sum(sum(process.cpu_times()[:2]) for process in (server, *server.children()))
 
 
-def _bodies(case: Case, seconds: float) -> list[bytes]:
+def _bodies(case: Case, seconds: float, period: float) -> list[bytes]:
     """With the five motion sensors that Android sends, though three of them would do."""
     recording = case.recording()
     assert recording.gyr is not None and recording.mag is not None
     t = recording.t[0] + np.arange(round(seconds * RATE)) / RATE
     sensors = np.hstack([recording.acc, recording.gyr, recording.mag])
     acc, gyr, mag = np.hsplit(np.column_stack([np.interp(t, recording.t, column) for column in sensors.T]), 3)
-    sent = list(messages(Recording(t, acc, gyr, mag), "DEVICE", PERIOD, time.time_ns()))
+    sent = list(messages(Recording(t, acc, gyr, mag), "DEVICE", period, time.time_ns()))
     for message in sent:
         totals = [entry for entry in message["payload"] if entry["name"] == "totalacceleration"]
         message["payload"] += [entry | {"name": name} for name in ("accelerometer", "gravity") for entry in totals]
     return [json.dumps(message, separators=(",", ":")).encode() for message in sent]
 
 
-def _walk(address: str, device: str, case: Case, bodies: list[bytes], began: float) -> None:
+def _walk(address: str, device: str, case: Case, bodies: list[bytes], began: float, period: float) -> None:
     with closing(HTTPConnection(address, timeout=_TIMEOUT)) as connection:
         for number, body in enumerate(bodies):
-            time.sleep(max(began + number * PERIOD - time.monotonic(), 0))
+            time.sleep(max(began + number * period - time.monotonic(), 0))
             _ask(connection, "POST", "/data", body.replace(b"DEVICE", device.encode()))
             if number == 0:
                 name = next(phone["id"] for phone in _phones(address) if phone["device"] == device)

@@ -14,10 +14,9 @@ from rpdr.live.following import Place, Progress, Setup
 from rpdr.live.log import Log
 from rpdr.live.worker import TrackingError, Turn, Worker
 from rpdr.readers.live_log import Header, Start
-from rpdr.stream import HOP
 
 _TRAIL = 2000  # steps that are kept for the page
-_TURN_INTERVAL = HOP  # the tracker runs its stages no more often, so more turns would only add their overhead
+_TURN_INTERVAL = 0.5  # s; tracking the messages of this long at once costs little more than tracking one
 _TURN_MESSAGES = 25  # after this many, it is the next phone's turn
 _COURTESY = 50  # times the length of its last turn, by which a phone lets others go first
 _MOST_CRASHES = 2  # of a worker during this phone's turns; the first may be chance

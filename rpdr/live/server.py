@@ -25,6 +25,7 @@ def serve(folder: Path, setup: Setup, limits: Limits, host: str, port: int, toke
     """Print the addresses, then serve until interrupted. The logs go in `folder`."""
     uvicorn = import_extra("uvicorn", "live", "rpdr serve")
     import_extra("fastapi", "live", "rpdr serve")
+    import_extra("httptools", "live", "rpdr serve")
     from rpdr.live.app import PUSH_PATH, create_app
 
     address = parse_host(host)
@@ -41,6 +42,7 @@ def serve(folder: Path, setup: Setup, limits: Limits, host: str, port: int, toke
             create_app(fleet, token, push_addresses),
             log_level="error",
             access_log=False,  # it would show the token
+            http="httptools",
             lifespan="off",
             ws="none",
             proxy_headers=False,
