@@ -1,5 +1,7 @@
 """The `rpdr` command."""
 
+import atexit
+import gc
 import logging
 import sys
 from importlib import import_module
@@ -29,6 +31,7 @@ def main() -> None:
     logging.getLogger("rpdr").addHandler(notices)
     logging.getLogger("rpdr").setLevel(logging.INFO)
     show_progress()
+    atexit.register(gc.freeze)  # collecting Numba's objects on the way out would add a fifth to a short run
     try:
         app(prog_name="rpdr")
     except RpdrError as error:
