@@ -8,6 +8,7 @@ from rpdr.matching import Prior, locate
 from rpdr.methods import METHODS, USES_FIXES_ITSELF, radius_from_fixes, start_from_fixes
 from rpdr.options import Options, calibration_of, checked_options
 from rpdr.orientation import Attitude, estimate_attitude
+from rpdr.orientation.attitude import DISTURBED
 from rpdr.readers import load
 from rpdr.readers.repairs import repair
 from rpdr.recording import Recording
@@ -77,7 +78,9 @@ def track_with(recording: Recording, options: Options, causal: bool = False) -> 
     """`track`, for options that are already checked."""
     recording = repair(recording, _place(options.prior))
     result = track_causally(recording, options) if causal else _track_with_hindsight(recording, options)
-    return replace(result, method=options.method, files=(*result.files, *options.files))
+    steered = options.prior.floorplan is not None or options.prior.start_heading is not None
+    warnings = tuple(warning for warning in result.warnings if not (steered and warning == DISTURBED))
+    return replace(result, method=options.method, warnings=warnings, files=(*result.files, *options.files))
 
 
 def _track_with_hindsight(recording: Recording, options: Options) -> Track:

@@ -10,6 +10,7 @@ from rpdr.calibration import Calibration, load_calibration
 from rpdr.calibration.profile import HEIGHTS
 from rpdr.errors import OptionError
 from rpdr.matching import Prior
+from rpdr.matching.setting import setting_of
 from rpdr.methods import METHODS
 from rpdr.pipeline import ENGINES, Engine
 from rpdr.readers.fixes import load_fixes
@@ -64,6 +65,7 @@ def checked_options(
         matcher=matcher,
         seed=int(seed),
     )
+    setting_of(prior, "magnetic")  # refuses a bad start, level or matcher before any work is done
     files = [Path(fixes)] if isinstance(fixes, str | Path) else []
     profile = None if calibration is None else calibration_of(calibration)
     if profile is not None:

@@ -124,7 +124,7 @@ class _Following:
         self._options, self._engine, self._epoch = options, options.engine, epoch
         self._stream: StepStream | None = None
         self._early_fixes: list[Any] = []
-        self.locator = LiveLocator(options.prior, epoch=epoch)  # refuses a bad start now; remade for the sensors
+        self.locator = LiveLocator(options.prior, epoch=epoch)  # remade once the sensors are known
 
     @property
     def warnings(self) -> tuple[str, ...]:

@@ -136,6 +136,13 @@ def test_a_bad_option_is_named(option, value):
         rpdr.track(corner().recording, **{option: value})
 
 
+def test_a_disturbed_compass_is_named_unless_its_remedy_was_given(corpus):
+    walk = rpdr.load(corpus / "office/eight/imu.csv.gz")
+    alone, steered = (" ".join(rpdr.track(walk, start_heading=heading).warnings) for heading in (None, 70))
+    assert "disturbed" in alone
+    assert "disturbed" not in steered
+
+
 def test_orientation_matches_the_simulated_truth():
     attitude = rpdr.estimate_orientation(corner().recording)
     ours, true = (Rotation.from_quat(np.roll(q, -1, axis=1)) for q in (attitude.quaternion, corner().quaternion))
