@@ -17,6 +17,7 @@ import numpy as np
 
 from evaluation.corpus import Case, cases
 from evaluation.figures import FIGURES
+from evaluation.fitting.gait_corpus import signals_of
 from evaluation.motion.held_out import BY_PLACEMENT, PLACEMENTS, weights_path
 from rpdr.heading.offset import smooth_directions
 from rpdr.heading.pca import measure_with_steadiness
@@ -24,10 +25,9 @@ from rpdr.matching import Prior, locate
 from rpdr.motion import Motion, estimate_motion
 from rpdr.motion.fusion import fuse_directions, fuse_lengths
 from rpdr.motion.stepping import BoutSettings, model_directions, model_lengths, model_steps
-from rpdr.orientation import WorldSignals, estimate_attitude, world_signals
 from rpdr.pipeline import ENGINES, Engine, redirect
 from rpdr.recording import Recording
-from rpdr.steps import Cycles, step_lengths
+from rpdr.steps import step_lengths
 from rpdr.trajectory import Steps, Track
 
 # What each figure is divided by in a cost: about what we hope for.
@@ -52,46 +52,35 @@ _NO_SAMPLES = Recording(np.empty(0), np.empty((0, 3)))
 
 
 @cache
-def _signals(name: str, index: int) -> list[WorldSignals]:
-    recording = cases(name)[index].recording()
-    return world_signals(recording, estimate_attitude(recording))
+def _motion(name: str, index: int, weights: Path, height: float | None) -> Motion:
+    return estimate_motion(signals_of(cases(name)[index]), height, weights)
 
 
 @cache
-def _motions(name: str, index: int, weights: Path, height: float | None) -> list[Motion]:
-    return [estimate_motion(signals, height, weights) for signals in _signals(name, index)]
-
-
-@cache
-def _estimates(name: str, index: int, weights: Path, height: float | None, bouts: BoutSettings) -> list[tuple]:
-    rows = []
-    for signals, modelled in zip(_signals(name, index), _motions(name, index, weights, height), strict=True):
-        cycles: Cycles = model_steps(signals, modelled, bouts)
-        lengths = model_lengths(modelled, cycles), step_lengths(signals, cycles, height)
-        directions = model_directions(modelled, cycles), *measure_with_steadiness(signals, cycles)
-        rows.append((signals, cycles, lengths, directions))
-    return rows
+def _estimates(name: str, index: int, weights: Path, height: float | None, bouts: BoutSettings) -> tuple:
+    signals, modelled = signals_of(cases(name)[index]), _motion(name, index, weights, height)
+    cycles = model_steps(signals, modelled, bouts)
+    lengths = model_lengths(modelled, cycles), step_lengths(signals, cycles, height)
+    directions = model_directions(modelled, cycles), *measure_with_steadiness(signals, cycles)
+    return cycles, lengths, directions
 
 
 def count(engine: Engine, unseen: str | None, case: Case) -> Steps:
     """Only the times are filled in."""
-    key = case.set, cases(case.set).index(case)
-    pairs = zip(_signals(*key), _motions(*key, weights_path(unseen or case.fold), None), strict=True)
-    t = np.concatenate([model_steps(signals, modelled, engine.bouts).end for signals, modelled in pairs])
+    modelled = _motion(case.set, cases(case.set).index(case), weights_path(unseen or case.fold), None)
+    t = model_steps(signals_of(case), modelled, engine.bouts).end
     return Steps(t, t, t, t, t)
 
 
 def track(engine: Engine, unseen: str | None, case: Case, start: Any = None, height: float | None = None) -> Track:
     """`pipeline.dead_reckon`, without repeating the stages that the settings leave alone."""
-    weights, parts = weights_path(unseen or case.fold), []
-    for signals, cycles, lengths, directions in _estimates(
-        case.set, cases(case.set).index(case), weights, height, engine.bouts
-    ):
-        length, length_sigma = fuse_lengths(*lengths, engine.fusion)
-        fused = fuse_directions(*directions, engine.fusion)
-        steps = Steps(cycles.end, length, fused[0], length_sigma, fused[1], signals.reference)
-        parts.append(redirect(steps, *smooth_directions(signals, cycles, *fused, engine.heading), engine))
-    return locate(Steps.join(parts), _NO_SAMPLES, Prior(start=start))
+    signals, weights = signals_of(case), weights_path(unseen or case.fold)
+    cycles, lengths, directions = _estimates(case.set, cases(case.set).index(case), weights, height, engine.bouts)
+    length, length_sigma = fuse_lengths(*lengths, engine.fusion)
+    fused = fuse_directions(*directions, engine.fusion)
+    steps = Steps(cycles.end, length, fused[0], length_sigma, fused[1], signals.reference)
+    steps = redirect(steps, *smooth_directions(signals, cycles, *fused, engine.heading), engine)
+    return locate(steps, _NO_SAMPLES, Prior(start=start))
 
 
 def costs(tracking: Callable[..., Any], scales: Mapping[str, float], engine: Engine) -> dict[str, tuple[float, float]]:

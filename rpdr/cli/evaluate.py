@@ -67,12 +67,10 @@ def command(
     anchor: plan_options.Anchor = None,
 ) -> None:
     """Score a track or a recording against ground truth."""
-    from rpdr.progress import show_progress
     from rpdr.scoring import evaluate
     from rpdr.scoring.scorer import FROM_TRUTH
     from rpdr.writers.formats import check_output
 
-    show_progress()
     if plot:
         check_output(plot, "picture")
     if report:

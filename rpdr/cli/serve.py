@@ -50,8 +50,6 @@ def command(
     from rpdr.live.server import serve
 
     limits = Limits(max_devices, idle, workers)
-    keywords = {"start_heading": start_heading, "height": height, "calibration": calibration, "method": method}
-    setup = Setup(
-        plan_options.load_plan(context.params), options.parse_start(start), level, gps, keywords | {"seed": seed}
-    )
+    plan, keywords = plan_options.load_plan(context.params), options.tracking_keywords(context.params)
+    setup = Setup(plan, keywords.pop("start"), keywords.pop("level"), keywords.pop("gps"), keywords)
     serve(out, setup, limits, host, port, token)
